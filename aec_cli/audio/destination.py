@@ -25,7 +25,7 @@ def check_writable(path: str | os.PathLike, inputs: Iterable[str | os.PathLike])
     existing = _status(name, STDOUT_FD)
     if existing and (stat.S_ISREG(existing.st_mode) or stat.S_ISFIFO(existing.st_mode)):
         for source in map(os.fsdecode, inputs):
-            if (status := _status(source, STDIN_FD)) and os.path.samestat(status, existing):
+            if _identity(source, STDIN_FD) == _identity(name, STDOUT_FD):
                 shown = "standard output" if name == "-" else name
                 raise AecError(f"{shown} is also an input, which is never overwritten; name another output.")
     if name == "-":
@@ -128,6 +128,14 @@ def _status(name: str, dash_fd: int) -> os.stat_result | None:
         return os.fstat(dash_fd) if name == "-" else Path(name).stat()
     except OSError:
         return None
+
+
+def _identity(name: str, dash_fd: int) -> tuple[int, int] | str | int:
+    """Equal for two names of one file. Windows numbers no pipe, nor the files of some network drives."""
+    status = _status(name, dash_fd)
+    if status and status.st_ino:
+        return status.st_dev, status.st_ino
+    return dash_fd if name == "-" else os.path.normcase(_target(name))
 
 
 def _target(name: str) -> Path:

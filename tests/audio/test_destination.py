@@ -49,6 +49,20 @@ def test_an_input_is_refused_through_a_redirection(source, descriptor):
         os.close(saved)
 
 
+def test_pipes_and_files_that_windows_does_not_number(tmp_path, source, monkeypatch):
+    def unnumbered(mode):
+        return lambda *arguments, **options: os.stat_result((mode, 0, 0, 1, 0, 0, 0, 0, 0, 0))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fstat", unnumbered(stat.S_IFIFO))
+        check_writable("-", ["-"])
+    with monkeypatch.context() as patch:
+        patch.setattr(type(source), "stat", unnumbered(stat.S_IFREG))
+        check_writable("-", [source])
+        with pytest.raises(AecError, match="is also an input"):
+            check_writable(f"{tmp_path}/./a.wav", [source])
+
+
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
