@@ -5,6 +5,7 @@ from io import BytesIO
 import numpy as np
 
 from aec_cli.audio.formats import MP3_RATES_HZ
+from aec_cli.audio.mp3_padding import with_whole_padding
 
 CHANNEL_BIT_RATE = 64_000  # the most that MP3 allows at 8 kHz, and clear for speech at any rate
 MIN_FRAMES = 1_024  # from much fewer, the resampler gives nothing at all
@@ -30,7 +31,6 @@ def encode_clip(samples: np.ndarray, rate: int) -> tuple[bytes, str]:
     encoded = BytesIO()
     with av.open(encoded, "w", format="mp3") as output:
         stream = output.add_stream("libmp3lame", clip_rate, layout=frame.layout.name, format="fltp")
-        stream.bit_rate = CHANNEL_BIT_RATE * block.shape[1]
-        output.mux(stream.encode(frame))
-        output.mux(stream.encode(None))
+        stream.codec_context.bit_rate = CHANNEL_BIT_RATE * block.shape[1]
+        output.mux(with_whole_padding(stream.encode(frame) + stream.encode(None)))
     return encoded.getvalue(), "audio/mpeg"

@@ -5,6 +5,9 @@ from typing import Any
 
 import av
 
+# PyAV 18 fails on a tag that is not UTF-8 unless it is told not to; 19 never does, and has no such argument.
+LENIENT_TAGS = {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
+
 
 class _QuietFile:
     """A damaged header makes FFmpeg seek to impossible offsets, and PyAV would print each exception."""
@@ -23,8 +26,10 @@ class _QuietFile:
 def open_container(file: RawIOBase, *, ignore_length: bool = False) -> Any:
     file.seek(0)
     # With no protocol allowed, a playlist that poses as a recording cannot open other files or addresses.
-    options = {"protocol_whitelist": "none", "ignore_length": str(int(ignore_length))}
-    return av.open(_QuietFile(file), "r", container_options=options, metadata_errors="replace")
+    options = {"protocol_whitelist": "none"}
+    if ignore_length:
+        options["ignore_length"] = "1"
+    return av.open(_QuietFile(file), "r", container_options=options, **LENIENT_TAGS)
 
 
 def pictures_in(container: Any) -> list[Any]:

@@ -10,8 +10,9 @@ from typing import Any
 import av
 import numpy as np
 
-from aec_cli.audio.ffmpeg_input import open_container, pictures_in
+from aec_cli.audio.ffmpeg_input import LENIENT_TAGS, open_container, pictures_in
 from aec_cli.audio.formats import Format
+from aec_cli.audio.mp3_padding import with_whole_padding
 from aec_cli.audio.recording import Recording
 from aec_cli.audio.samples import quantise
 from aec_cli.audio.storage import cause_of
@@ -48,7 +49,7 @@ class FfmpegWriter:
         self._picture: _Picture | None = None
         with ExitStack() as resources, _as_os_error():
             # By name: given a Python file, PyAV overlooks short writes and prints tracebacks of failed ones.
-            self._output = av.open(f"file:{path}", "w", format=form.container)
+            self._output = av.open(f"file:{path}", "w", format=form.container, **LENIENT_TAGS)
             resources.callback(_close_quietly, self._output)
             if like.video is not None and form.holds_video:
                 source = resources.enter_context(open_container(like.video.file))
@@ -66,14 +67,14 @@ class FfmpegWriter:
         with _as_os_error():
             for start in range(0, len(samples), step_frames):
                 piece = samples[start : start + step_frames]
-                self._output.mux(self._sound.encode(audio_frame(piece, self._rate, self._position)))
+                self._encode(audio_frame(piece, self._rate, self._position))
                 self._position += len(piece)
                 if self._picture:
                     self._picture.copy_until(self._position / self._rate)
 
     def finish(self) -> None:
         with _as_os_error():
-            self._output.mux(self._sound.encode(None))
+            self._encode(None)
             if self._picture:
                 self._picture.copy_until(math.inf)
             self._output.close()
@@ -81,14 +82,19 @@ class FfmpegWriter:
     def close(self) -> None:
         self._resources.close()
 
+    def _encode(self, frame: Any) -> None:
+        packets = self._sound.encode(frame)
+        self._output.mux(with_whole_padding(packets) if self._output.format.name == "mp3" else packets)
+
     def _add_sound(self, like: Recording, form: Format) -> Any:
         codec = form.codec or _PCM_CODECS[self._sample_format]
         sound = self._output.add_stream(codec, like.rate, layout=_LAYOUTS[like.channels - 1])
+        encoder = sound.codec_context
         if form.lossy:
-            sound.bit_rate = like.channels * min(BITS_PER_SAMPLE * like.rate, MAX_CHANNEL_BIT_RATE)
-            sound.format = "flt" if codec == "libopus" else "fltp"
+            encoder.bit_rate = like.channels * min(BITS_PER_SAMPLE * like.rate, MAX_CHANNEL_BIT_RATE)
+            encoder.format = "flt" if codec == "libopus" else "fltp"
         elif codec == "flac":
-            sound.format = "s16" if self._sample_format == "PCM_16" else "s32"
+            encoder.format = "s16" if self._sample_format == "PCM_16" else "s32"
         return sound
 
 

@@ -67,7 +67,7 @@ def save_media(path, samples, codec, rate=RATE, *, picture=None, start_s=0, lost
         sounds = [output.add_stream(codec, rate, layout=layout) for _ in range(tracks)]
         packets = _picture_packets(output, picture, len(samples) / rate + start_s) if picture else []
         for sound in sounds:
-            sound.bit_rate = 64_000
+            sound.codec_context.bit_rate = 64_000
             encoded = []
             for start in range(0, len(samples), 320):
                 piece = samples[start : start + 320].reshape(1, -1)

@@ -44,6 +44,15 @@ def test_every_extension_keeps_the_sound_and_its_timing(tmp_path, extension, sub
     assert match_db(truth, samples) > (15 if FORMATS[extension].lossy or subtype == "PCM_U8" else 120)
 
 
+@pytest.mark.parametrize("rate", [8_000, 16_000, 44_100])
+@pytest.mark.parametrize("frames", [5_760, 5_790, 5_807, 6_360, 8_000])
+def test_mp3_is_on_time_and_of_the_exact_length(tmp_path, rate, frames):
+    truth = sweep(frames / rate, rate)
+    copy(save(tmp_path / "a.wav", truth, rate), tmp_path / "b.mp3")
+    for samples in (sf.read(tmp_path / "b.mp3", always_2d=True)[0], load(tmp_path / "b.mp3")[0]):
+        assert len(samples) == frames and match_db(truth, samples) > 20
+
+
 @pytest.mark.parametrize("extension", [".flac", ".mp3", ".ogg", ".opus", ".m4a", ".mov", ".mkv", ".webm"])
 def test_encoders_take_all_that_the_table_promises(tmp_path, extension):
     form = FORMATS[extension]
@@ -130,7 +139,7 @@ def test_broadcast_time_stamp_is_kept(tmp_path, max_riff_bytes):
 def test_loudspeaker_positions_are_kept(tmp_path):
     copy(save(tmp_path / "a.wav", noise(10, 4), format="WAVEX"), tmp_path / "b.wav")
     with av.open(str(tmp_path / "b.wav")) as written:
-        assert written.streams.audio[0].layout.name == "quad"
+        assert written.streams.audio[0].codec_context.layout.name == "quad"
 
 
 @pytest.mark.parametrize(
