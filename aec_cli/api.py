@@ -7,17 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aec_cli.audio.recording import check_limits
+from aec_cli.dsp.source import ArraySource
+from aec_cli.engine.cancellation import Request, cancel_sources
+from aec_cli.engine.file_cancellation import FileRequest, cancel_named_files
+from aec_cli.engine.input_files import FileName, InputNames
 from aec_cli.errors import AecError
-from aec_cli.inputs import FileName, InputNames
-from aec_cli.jobs import ALIGNMENT_SHARE, Job, run_jobs
 from aec_cli.metrics.truth import Truth
-from aec_cli.pair import prepare
-from aec_cli.progress import Progress
 from aec_cli.result import Report
-from aec_cli.runner import run_filter
+from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
-from aec_cli.source import ArraySource
-from aec_cli.workers import Workers
 
 
 def cancel_files(
@@ -36,7 +34,9 @@ def cancel_files(
     response, for the MSD. `progress` is told the share done, from 0 to 1. Failures raise `AecError`.
     """
     names = InputNames(far, mic, near, echo_path)
-    return run_jobs(names, [Job(settings or Settings(), output)], Progress(progress)).reports[0]
+    request = FileRequest(settings or Settings(), output)
+    (report,) = cancel_named_files(names, [request], Progress(progress)).reports
+    return report
 
 
 def cancel(
@@ -66,12 +66,11 @@ def cancel(
         None if echo_path is None else _source(echo_path, rate, "echo_path"),
     )
     blocks: list[np.ndarray] = []
-    steps, aligned = Progress(progress), ALIGNMENT_SHARE / (1 + ALIGNMENT_SHARE)
-    with Workers(settings.threads) as workers:
-        pair = prepare(played, heard, settings, workers, steps.part(0, aligned))
-        run = run_filter(pair, settings, truth, blocks.append, workers, steps.part(aligned, 1))
+    request = Request(settings, sinks=(blocks.append,))
+    (report,) = cancel_sources(played, heard, truth, [request], Progress(progress)).reports
     cleaned = np.concatenate(blocks)
-    return cleaned[:, 0] if np.ndim(mic) == 1 or settings.mic_channel else cleaned, run.report()
+    is_mono = np.ndim(mic) == 1 or settings.mic_channel is not None
+    return (cleaned[:, 0] if is_mono else cleaned), report
 
 
 def _source(values: ArrayLike, rate: int, name: str, channel: int | None = None) -> ArraySource:

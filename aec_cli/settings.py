@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from aec_cli import limits
+from aec_cli.algorithms import ALGORITHMS, TUNING_OPTIONS
 from aec_cli.errors import SettingsError
-from aec_cli.filters.catalogue import ALGORITHMS, TUNING_OPTIONS
 
 SUPPRESSION_LEVELS = ("off", "light", "normal", "strong")
 DEFAULT_TAIL_S = 0.4

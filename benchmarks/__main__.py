@@ -56,7 +56,7 @@ def main(only: tuple[str, ...], **chosen: object) -> None:
     \b
     Examples:
       python -m benchmarks > figures.md
-      python -m benchmarks --only calls --calls 'calls/{}/far.flac' 'calls/{}/mic.flac'
+      python -m benchmarks --only calls --calls "calls/{}/far.flac" "calls/{}/mic.flac"
     """
     options = Options(**chosen)
     if options.calls and not all("{}" in pattern for pattern in options.calls):

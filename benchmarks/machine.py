@@ -6,7 +6,7 @@ from importlib import metadata
 from pathlib import Path
 
 import aec_cli
-from aec_cli.workers import available_cores
+from aec_cli.runtime.thread_pool import available_cores
 
 PACKAGES = ("numpy", "numba", "livekit", "pywebrtc-audio", "pesq", "pystoi", "speechmos")
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from aec_cli.alignment.onsets import FRAME_S, WINDOW, OnsetMatcher
-from aec_cli.progress import Progress
+from aec_cli.runtime.progress import Progress
 
 MAX_DRIFT = 0.012
 CHANCE_SCORE = 2.0  # a match must pass this to count as evidence

@@ -11,11 +11,11 @@ from aec_cli.alignment.coarse import MAX_DRIFT, Vote, vertex
 from aec_cli.alignment.narrowband import RATE, read_narrowband
 from aec_cli.alignment.timemap import Piece
 from aec_cli.dsp.maps import power as power_map
+from aec_cli.dsp.source import Source, duration_s
 from aec_cli.dsp.stft import stft
-from aec_cli.jit import kernel
-from aec_cli.lanes import WIDTH, conj, fill, load, maximum, power, sqrt, store, total
-from aec_cli.source import Source, duration_s
-from aec_cli.workers import Workers
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, conj, fill, load, maximum, power, sqrt, store, total
+from aec_cli.runtime.thread_pool import ThreadPool
 
 SIZE, HOP = 2048, 1024
 FIRST_BIN, BINS = 24, 960  # 94 Hz to 3.75 kHz
@@ -63,7 +63,7 @@ def phasors(advances_s: np.ndarray, bins: int = BINS) -> np.ndarray:
 
 
 def spans_with_drift(
-    far: Source, mic: Source, votes: list[Vote], workers: Workers
+    far: Source, mic: Source, votes: list[Vote], pool: ThreadPool
 ) -> Iterator[tuple[Span, float]]:
     """The recording's spans in order, each with the drift of its chapter."""
     table = np.array([(vote.time_s, vote.delay_s) for vote in votes])
@@ -71,7 +71,7 @@ def spans_with_drift(
     chapters = np.array_split(blocks, max(1, round(len(blocks) / BLOCKS_A_CHAPTER)))
 
     def start(chapter: np.ndarray, slope: float) -> Callable[[], list[Span]]:
-        reads = [workers.start(partial(_read_span, far, mic, line)) for line in _lines(table, chapter, slope)]
+        reads = [pool.start(partial(_read_span, far, mic, line)) for line in _lines(table, chapter, slope)]
         return lambda: [read() for read in reads]
 
     drift, upcoming = 0.0, start(chapters[0], 0.0)

@@ -7,8 +7,8 @@ from aec_cli.alignment.drift import BLOCK_S
 from aec_cli.alignment.narrowband import RATE, read_narrowband
 from aec_cli.alignment.timemap import Piece
 from aec_cli.dsp.maps import power, smooth
+from aec_cli.dsp.source import Source
 from aec_cli.dsp.stft import stft
-from aec_cli.source import Source
 
 LEARN_S = 4.0  # of each side, from which a rough echo path is taken
 ROOM_SIZE, ROOM_LEAD = 4096, 64  # samples in that path, and of them before the first arrival

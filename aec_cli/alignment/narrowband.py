@@ -4,7 +4,7 @@ import numpy as np
 
 from aec_cli.alignment.timemap import Piece
 from aec_cli.dsp.resampling import ROUGH_TAPS, read_resampled
-from aec_cli.source import Source
+from aec_cli.dsp.source import Source
 
 RATE = 8000
 UNMOVED = Piece(-np.inf, np.inf, 0.0)

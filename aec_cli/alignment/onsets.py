@@ -11,11 +11,11 @@ import numpy as np
 from scipy import fft
 
 from aec_cli.alignment.narrowband import RATE, read_narrowband
+from aec_cli.dsp.source import Source
 from aec_cli.dsp.stft import stft
-from aec_cli.jit import kernel
-from aec_cli.lanes import WIDTH, complex_scratch, conj, load, store
-from aec_cli.source import Source
-from aec_cli.workers import Workers
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, complex_scratch, conj, load, store
+from aec_cli.runtime.thread_pool import ThreadPool
 
 HOP = 64
 FRAME_S = HOP / RATE
@@ -39,8 +39,8 @@ class _Chunk:
 class OnsetMatcher:
     """Keeps only the stretch of the far end that was asked for last."""
 
-    def __init__(self, far: Source, mic: Source, workers: Workers) -> None:
-        self._far, self._mic, self._workers = far, mic, workers
+    def __init__(self, far: Source, mic: Source, pool: ThreadPool) -> None:
+        self._far, self._mic, self._pool = far, mic, pool
         self._far_chunks: dict[int, Callable[[], _Chunk]] = {}
         self._mic_chunks: dict[int, Callable[[], _Chunk]] = {}
         self._mic_index = -1
@@ -82,7 +82,7 @@ class OnsetMatcher:
                 self._far_chunks[index] = self._start(self._far, index * CHUNK - WINDOW, 2 * WINDOW)
 
     def _start(self, source: Source, first_frame: int, frames_a_window: int) -> Callable[[], _Chunk]:
-        return self._workers.start(partial(_chunk, source, first_frame, frames_a_window))
+        return self._pool.start(partial(_chunk, source, first_frame, frames_a_window))
 
 
 def _match(mic: _Chunk, far: _Chunk) -> np.ndarray:

@@ -11,9 +11,9 @@ from aec_cli.alignment.jumps import cut_between
 from aec_cli.alignment.onsets import OnsetMatcher
 from aec_cli.alignment.timemap import Piece, TimeMap
 from aec_cli.alignment.tracking import Tracker
-from aec_cli.progress import Progress
-from aec_cli.source import Source, duration_s
-from aec_cli.workers import Workers
+from aec_cli.dsp.source import Source, duration_s
+from aec_cli.runtime.progress import Progress
+from aec_cli.runtime.thread_pool import ThreadPool
 
 WHOLE_SAMPLE_S = 4e-6  # a level piece this near a whole sample is taken as on it, and is not resampled
 
@@ -25,18 +25,18 @@ class Alignment:
 
 
 def find_alignment(
-    loudspeakers: Source, far: Source, mic: Source, max_delay_s: float, workers: Workers, progress: Progress
+    loudspeakers: Source, far: Source, mic: Source, max_delay_s: float, pool: ThreadPool, progress: Progress
 ) -> Alignment | None:
     """None where the microphone holds no echo of the far end.
 
     All sources are at unit level. `far` is the loudspeakers' channels mixed to one; `mic` has one too.
     """
-    matcher = OnsetMatcher(far, mic, workers)
+    matcher = OnsetMatcher(far, mic, pool)
     votes = find_votes(matcher, max_delay_s, progress.part(0, 0.5))
     if not votes:
         return None
     tracker = Tracker()
-    for span, drift in spans_with_drift(loudspeakers, mic, votes, workers):
+    for span, drift in spans_with_drift(loudspeakers, mic, votes, pool):
         tracker.follow(span, drift)
         progress.part(0.5, 1).reach(span.line.end_s / duration_s(mic))
     runs = fit_runs(tracker.sightings) if tracker.beats_chance() else []
@@ -47,7 +47,7 @@ def find_alignment(
     start_s, arrival_s = runs[0][0].delay_at_zero_s, tracker.first_arrival_s() if exact else 0
     shift_s = round((start_s + arrival_s) * far.rate) / far.rate - start_s
     runs = [[_shifted(piece, shift_s, far.rate) for piece in run] for run in runs]
-    cuts = workers.map(lambda pair: cut_between(far, mic, pair[0][-1], pair[1][0]), pairwise(runs))
+    cuts = pool.map(lambda pair: cut_between(far, mic, pair[0][-1], pair[1][0]), pairwise(runs))
     return Alignment(_time_map(runs, cuts), exact and tracker.looks_swapped())
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from aec_cli.dsp.resampling import read_resampled
+from aec_cli.dsp.source import Source
 from aec_cli.result import Jump
-from aec_cli.source import Source
 
 REPORTED_JUMP_S = 0.001  # smaller steps are followed too, but are more likely a moved microphone
 

@@ -13,8 +13,8 @@ from numpy.typing import DTypeLike
 from aec_cli import limits
 from aec_cli.audio.samples import FLOAT_FORMATS
 from aec_cli.audio.storage import Storage, cause_of
+from aec_cli.dsp.source import zero_padded
 from aec_cli.errors import AecError
-from aec_cli.source import zero_padded
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from aec_cli import __version__
 from aec_cli.audio.destination import MAX_STEM_BYTES, remove_leftovers
 from aec_cli.batch.task import Result, Task, run_task
 from aec_cli.errors import AecError, SettingsError
-from aec_cli.progress import Progress
+from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
 
 CONNECT_TIMEOUT_S = 10

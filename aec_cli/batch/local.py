@@ -18,8 +18,8 @@ from aec_cli.audio.storage import cause_of
 from aec_cli.batch.task import Result, Task
 from aec_cli.batch.worker import State, serve
 from aec_cli.errors import AecError
+from aec_cli.runtime.thread_pool import available_cores
 from aec_cli.settings import Settings
-from aec_cli.workers import available_cores
 
 EXIT_WAIT_S = 5.0  # for an idle worker to leave by itself
 MAX_FALSE_STARTS = 3  # for each worker; beyond that, starting yet another is no use

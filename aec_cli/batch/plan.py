@@ -8,8 +8,8 @@ from pathlib import Path
 from aec_cli.audio.formats import format_of
 from aec_cli.batch.patterns import SLOT, Pattern
 from aec_cli.batch.task import Result, Task
+from aec_cli.engine.input_files import FileName, InputNames
 from aec_cli.errors import AecError, SettingsError
-from aec_cli.inputs import FileName, InputNames
 
 Identity = tuple[int, int] | str
 

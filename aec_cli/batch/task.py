@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from aec_cli.audio.destination import check_writable, make_folder
+from aec_cli.engine.input_files import InputNames
 from aec_cli.errors import AecError
-from aec_cli.inputs import InputNames
-from aec_cli.progress import Progress
 from aec_cli.result import Report
+from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
 
 Status = Literal["done", "skipped", "failed", "planned"]
@@ -65,14 +65,16 @@ def run_task(task: Task, settings: Settings, progress: Progress) -> Result:
 
 
 def _clean(task: Task, settings: Settings, progress: Progress) -> Report:
-    from aec_cli.jobs import Job, run_jobs  # only the workers need numba
+    from aec_cli.engine.file_cancellation import FileRequest, cancel_named_files  # loads numba
 
     for path in task.products():
         make_folder(Path(path).parent)
         check_writable(path, task.inputs.given())
-    outcome = run_jobs(task.inputs, [Job(settings, task.output)], progress, exhibit=task.page is not None)
+    request = FileRequest(settings, task.output)
+    outcome = cancel_named_files(task.inputs, [request], progress, exhibit=task.page is not None)
     if task.page is not None:
         from aec_cli.report.page import write_page
 
         write_page(task.page, outcome, [settings.algorithm])
-    return outcome.reports[0]
+    (report,) = outcome.reports
+    return report

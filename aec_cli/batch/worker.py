@@ -8,8 +8,8 @@ from multiprocessing.connection import Connection
 import numpy as np
 
 from aec_cli.batch.task import run_task
-from aec_cli.process import tune_for_speed
-from aec_cli.progress import Progress
+from aec_cli.runtime.process_tuning import tune_for_speed
+from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
 
 TRIAL_RATE_HZ, TRIAL_S = 8_000, 3  # long enough for the alignment to find an echo
@@ -26,9 +26,10 @@ def serve(connection: Connection, settings: Settings, warm_up: bool) -> None:
     """Answer each task with its result, until the other end closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process; the parent acts on it
     tune_for_speed()
-    from aec_cli import api, jit
+    from aec_cli import api
+    from aec_cli.runtime.kernels import on_first_compile
 
-    with suppress(EOFError, OSError), jit.on_first_compile(lambda: connection.send(State.COMPILING)):
+    with suppress(EOFError, OSError), on_first_compile(lambda: connection.send(State.COMPILING)):
         if warm_up:
             far = np.random.default_rng(0).normal(0, 0.1, TRIAL_RATE_HZ * TRIAL_S)
             trial = Settings(

@@ -15,8 +15,8 @@ from aec_cli.cli.cancel import cancel
 from aec_cli.cli.compare import compare
 from aec_cli.cli.simulate import simulate
 from aec_cli.errors import AecError, SettingsError
-from aec_cli.process import tune_for_speed
 from aec_cli.report.text import printable
+from aec_cli.runtime.process_tuning import tune_for_speed
 
 INTERRUPTED = 128  # plus the signal's number, as shells report it
 
@@ -48,7 +48,7 @@ def commands() -> None:
     \b
     Examples:
       gmee-aec cancel far.wav mic.wav -o out.wav
-      gmee-aec batch 'calls/{}_far.wav' 'calls/{}_mic.wav' -o 'clean/{}.wav'
+      gmee-aec batch "calls/{}_far.wav" "calls/{}_mic.wav" -o "clean/{}.wav"
       gmee-aec compare far.wav mic.wav --report filters.html
       gmee-aec simulate convergence
 

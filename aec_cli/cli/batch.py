@@ -70,9 +70,9 @@ def batch(
 
     \b
     Examples:
-      gmee-aec batch 'calls/{}_far.wav' 'calls/{}_mic.wav' -o 'clean/{}.wav'
-      gmee-aec batch '{}/far.flac' '{}/mic.flac' -o '{}/clean.flac' --report '{}/clean.html' -j 8
-      gmee-aec batch 'far/{}' 'mic/{}' -o 'clean/{}' --json --scheduler tcp://head:8786
+      gmee-aec batch "calls/{}_far.wav" "calls/{}_mic.wav" -o "clean/{}.wav"
+      gmee-aec batch "{}/far.flac" "{}/mic.flac" -o "{}/clean.flac" --report "{}/clean.html" -j 8
+      gmee-aec batch "far/{}" "mic/{}" -o "clean/{}" --json --scheduler tcp://head:8786
 
     {} stands for the same text in every pattern, and may span folders. A pair that fails is reported, the
     rest go on, and the exit code is 1. A second run does only what is missing or out of date.

@@ -54,11 +54,11 @@ def cancel(
     from the true one.
     """
     settings = Settings(**choices)
-    from aec_cli.inputs import InputNames
-    from aec_cli.jobs import Job
+    from aec_cli.engine.file_cancellation import FileRequest
+    from aec_cli.engine.input_files import InputNames
 
     names = InputNames(far, mic, near, echo_path)
-    (figures,) = run_and_warn(names, {settings.algorithm: Job(settings, output)}, report, quiet)
+    (figures,) = run_and_warn(names, {settings.algorithm: FileRequest(settings, output)}, report, quiet)
     if as_json or not quiet:
         text = json.dumps(figures.to_dict(), allow_nan=False) if as_json else describe(figures)
         click.echo(text, err=output == "-")

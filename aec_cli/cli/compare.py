@@ -10,10 +10,10 @@ from typing import Any
 
 import click
 
+from aec_cli.algorithms import ALGORITHMS, TUNING_OPTIONS
 from aec_cli.cli import options
 from aec_cli.cli.running import run_and_warn
 from aec_cli.errors import SettingsError
-from aec_cli.filters.catalogue import ALGORITHMS, TUNING_OPTIONS
 from aec_cli.report.text import tabulate
 from aec_cli.settings import RANGES, Settings
 
@@ -63,20 +63,22 @@ def compare(
     uses it and has no value of its own.
     """
     contenders = _contenders(labels, choices)
-    from aec_cli.inputs import InputNames
-    from aec_cli.jobs import Job
+    from aec_cli.engine.file_cancellation import FileRequest
+    from aec_cli.engine.input_files import InputNames
 
-    jobs = {
-        label: Job(settings, None if out_dir is None else Path(out_dir, re.sub("[:,]", "_", label) + ".wav"))
+    requests = {
+        label: FileRequest(
+            settings, None if out_dir is None else Path(out_dir, re.sub("[:,]", "_", label) + ".wav")
+        )
         for label, settings in contenders.items()
     }
     with _folder(out_dir):
-        reports = run_and_warn(InputNames(far, mic, near, echo_path), jobs, report, quiet)
+        reports = run_and_warn(InputNames(far, mic, near, echo_path), requests, report, quiet)
     if as_json:
-        results = [{"label": label} | each.to_dict() for label, each in zip(jobs, reports, strict=True)]
+        results = [{"label": label} | each.to_dict() for label, each in zip(requests, reports, strict=True)]
         click.echo(json.dumps({"results": results}, allow_nan=False))
     elif not quiet:
-        click.echo(tabulate(list(jobs), reports))
+        click.echo(tabulate(list(requests), reports))
 
 
 def _contenders(labels: tuple[str, ...], choices: dict[str, Any]) -> dict[str, Settings]:

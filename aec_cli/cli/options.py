@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from aec_cli.filters.catalogue import ALGORITHMS, NAMES
+from aec_cli.algorithms import ALGORITHMS, NAMES
 from aec_cli.settings import DEFAULT_MAX_DELAY_S, DEFAULT_TAIL_S, SUPPRESSION_LEVELS
 
 Decorator = Callable[[Any], Any]

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import click
 
-from aec_cli.progress import Progress
 from aec_cli.report.text import printable
+from aec_cli.runtime.progress import Progress
 
 COMPILING = "Compiling for this machine; the result is kept for later runs."
 
@@ -22,7 +22,7 @@ def progress_bar(quiet: bool) -> Iterator[Progress]:
     """A bar where stderr is a terminal, and a notice if kernels have to be compiled first."""
     from tqdm import tqdm
 
-    from aec_cli.jit import on_first_compile
+    from aec_cli.runtime.kernels import on_first_compile
 
     if quiet:
         yield Progress()

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aec_cli import lanes
-from aec_cli.jit import kernel
-from aec_cli.lanes import WIDTH, fill, load, store
+from aec_cli.runtime import lanes
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, fill, load, store
 
 
 @kernel

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from aec_cli.jit import kernel
-from aec_cli.lanes import WIDTH, fill, load, total
-from aec_cli.source import Source
+from aec_cli.dsp.source import Source
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, fill, load, total
 
 PHASE_BITS = 8
 PHASES = 1 << PHASE_BITS  # tabulated positions between two samples; interpolating among them errs by −100 dB

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aec_cli.jit import kernel
+from aec_cli.runtime.kernels import kernel
 
 ROUNDING = 1e-6  # resampling disturbs a constant offset by less than this share
 

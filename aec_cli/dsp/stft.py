@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from aec_cli.jit import kernel
+from aec_cli.runtime.kernels import kernel
 
 OVERLAP = 4  # frames over each sample; with 2, aliasing between frames costs the filter 12 dB
 BATCH_SAMPLES = 1 << 16  # transformed at a time, so that the frames stay in the CPU's cache

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from aec_cli.experiments.ensemble import SYSTEM_ENERGY, WINDOW, Design, Ensemble, decibels, learn
-from aec_cli.experiments.jobs import Progress, no_progress, run_jobs
 from aec_cli.experiments.outcome import Column, Line, Outcome, Panel, Row, curve
+from aec_cli.experiments.parallel import Progress, in_parallel, no_progress
 from aec_cli.experiments.speed_matching import MATCHED_DROP_DB, UNMATCHED_NOTE, match_speed
 
 MATCH_SAMPLES = 200
@@ -38,7 +38,7 @@ def run(
 ) -> Outcome:
     within = match_samples or MATCH_SAMPLES
     cells = [(Ensemble(noise, runs, samples, seed), design) for noise in noises for design in _designs(noise)]
-    results = run_jobs(lambda cell: _measure(*cell, within), cells, progress)
+    results = in_parallel(lambda cell: _measure(*cell, within), cells, progress)
     rows = [row for row, _ in results]
     panels = [_panel(noise, [line for row, line in results if row["noise"] == noise]) for noise in noises]
     return Outcome(

@@ -7,8 +7,8 @@ import numpy as np
 
 from aec_cli.experiments import noises, speech
 from aec_cli.experiments.ensemble import decibels
-from aec_cli.experiments.jobs import Progress, no_progress, run_jobs
 from aec_cli.experiments.outcome import Column, Line, Outcome, Panel, curve
+from aec_cli.experiments.parallel import Progress, in_parallel, no_progress
 from aec_cli.filters.time_domain import create_filter
 from aec_cli.settings import Settings
 
@@ -63,7 +63,7 @@ def run(
         algorithm, index = cell
         return _cancel(algorithm, make_scene(np.random.default_rng([seed, index]), samples, *voices), edges)
 
-    trials = run_jobs(job, [(name, index) for name in ALGORITHMS for index in range(runs)], progress)
+    trials = in_parallel(job, [(name, index) for name in ALGORITHMS for index in range(runs)], progress)
     rows, msd_lines, erle_lines = [], [], []
     times_s, later = edges[1:] / speech.RATE_HZ, slice(CURVE_POINTS // 2, None)
     for position, algorithm in enumerate(ALGORITHMS):

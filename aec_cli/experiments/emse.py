@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from aec_cli.experiments.ensemble import SYSTEM_ENERGY, TAPS, WINDOW, Design, Ensemble, decibels, learn
-from aec_cli.experiments.jobs import Progress, no_progress, run_jobs
 from aec_cli.experiments.noises import NOISES
 from aec_cli.experiments.outcome import Column, Outcome, Panel, series
+from aec_cli.experiments.parallel import Progress, in_parallel, no_progress
 from aec_cli.experiments.speed_matching import first_step_that
 from aec_cli.experiments.theory import Theory
 
@@ -33,7 +33,7 @@ def run(*, runs: int, samples: int, seed: int, progress: Progress = no_progress)
     ensemble = Ensemble(NOISE, runs, samples, seed)
     jobs = [partial(_real_limit, Ensemble(NOISE, runs, STABILITY_SAMPLES, seed), bound)]
     jobs += [partial(_excess_error, ensemble, index, step) for step in STEPS for index in range(runs)]
-    limit, *excesses = run_jobs(lambda job: job(), jobs, progress)
+    limit, *excesses = in_parallel(lambda job: job(), jobs, progress)
 
     rows = []
     for step, simulated_db in zip(

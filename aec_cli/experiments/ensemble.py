@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aec_cli.algorithms import implementation
 from aec_cli.experiments.noises import NOISES
-from aec_cli.filters.catalogue import implementation
 from aec_cli.filters.time_domain import TimeDomainFilter
 
 TAPS = 10

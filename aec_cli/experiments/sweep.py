@@ -6,8 +6,8 @@ import numpy as np
 
 from aec_cli.experiments import published
 from aec_cli.experiments.ensemble import WINDOW, Design, Ensemble, decibels, learn
-from aec_cli.experiments.jobs import Progress, no_progress, run_jobs
 from aec_cli.experiments.outcome import Column, Outcome, Panel, Row, series
+from aec_cli.experiments.parallel import Progress, in_parallel, no_progress
 from aec_cli.experiments.speed_matching import MATCHED_DROP_DB, UNMATCHED_NOTE, match_speed
 
 # The paper gives no speeds; these are fitted to its table of α.
@@ -34,7 +34,7 @@ def run(
         for noise in noises
         for design in _designs(parameter, noise)
     ]
-    rows = run_jobs(lambda cell: _measure(parameter, *cell), cells, progress)
+    rows = in_parallel(lambda cell: _measure(parameter, *cell), cells, progress)
     by_noise = {noise: [row for row in rows if row["noise"] == noise] for noise in noises}
     speeds = ", ".join(f"{count} samples ({noise})" for noise, count in within.items())
     notes = [f"Steps are matched to lower the MSD by {MATCHED_DROP_DB:g} dB in {speeds}."]

@@ -2,11 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from aec_cli.segments import Excerpt
+from aec_cli.dsp.segments import Excerpt, Segment
+from aec_cli.dsp.source import Source
+
+Analysed = TypeVar("Analysed")
+Adapted = TypeVar("Adapted")
+
+
+@dataclass(frozen=True)
+class Signals:
+    """What a canceller works on. The far end is aligned with the microphone."""
+
+    far: Source  # at the files' own levels
+    mic: Source
+    unit_far: Source  # divided by the levels below
+    unit_mic: Source
+    far_level: float
+    mic_levels: np.ndarray  # (microphones,)
+    peak_far_power: float
+    tail_s: float
+    segments: list[Segment]
 
 
 @dataclass(frozen=True)
@@ -26,16 +45,17 @@ class Tracing:
     receive: Callable[[EchoPath], None]
 
 
-class Canceller(Protocol):
+class Canceller(Protocol[Analysed, Adapted]):
     """Segments pass through `adapt` in order. The steps on either side may run in any thread."""
 
     parameters: dict[str, float]  # the tuning values in use
+    literal: bool  # its estimate is a published equation's, which no guard may change
 
-    def analyse(self, excerpt: Excerpt) -> Any: ...
+    def analyse(self, excerpt: Excerpt) -> Analysed: ...
 
-    def adapt(self, analysed: Any) -> Any: ...
+    def adapt(self, analysed: Analysed) -> Adapted: ...
 
-    def synthesise(self, adapted: Any) -> np.ndarray:
+    def synthesise(self, adapted: Adapted) -> np.ndarray:
         """The estimated echo, with the shape and level of the excerpt's `mic`."""
         ...
 

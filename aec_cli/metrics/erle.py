@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aec_cli.jit import kernel
+from aec_cli.runtime.kernels import kernel
 
 CEILING_DB = 120.0  # a perfect result still gets a finite figure
 ACTIVE_SHARE = 0.03  # of the far end's mean power, from which it counts as active
@@ -40,9 +40,8 @@ class Energies:
         """Times, and the ERLE around each; NaN where too little of the window can be measured."""
         stride = -(-len(self.given) // CURVE_POINTS)
         width = max(round(CURVE_WINDOW_S / self.slice_s), stride)
-        return (np.arange(len(self.given))[::stride] + 0.5) * self.slice_s, self._windows(width, width // 2)[
-            ::stride
-        ]
+        times_s = (np.arange(len(self.given)) + 0.5) * self.slice_s
+        return times_s[::stride], self._windows(width, width // 2)[::stride]
 
     def convergence_s(self) -> float | None:
         """The seconds of echo measured until the next quarter second and second near the later ERLE."""
@@ -66,6 +65,34 @@ class Energies:
         )
         enough = (count * self.slice_s >= min(width * self.slice_s, CURVE_WINDOW_S) / 4) & (given > 0)
         return np.where(enough, _ratio_db(given + 1e-300, left), np.nan)
+
+
+class EnergyMeter:
+    """Gathers a recording's `Energies` segment by segment. `exact` says that it is given the true echo."""
+
+    def __init__(self, hop: int, rate: int, levels: np.ndarray, exact: bool) -> None:
+        self._hop, self._rate, self._exact = hop, rate, exact
+        self._weights = (levels / levels.max()).astype(np.float32)[:, None]
+        self._given: list[np.ndarray] = []
+        self._left: list[np.ndarray] = []
+        self._counted: list[np.ndarray] = []
+        self._far_active: list[np.ndarray] = []
+
+    def add(
+        self, given: np.ndarray, removed: np.ndarray, far_active: np.ndarray, talking: np.ndarray
+    ) -> None:
+        """`given` and `removed` are (channels, samples) at unit level; the others have a value a hop."""
+        self._given.append(self._slices(given))
+        self._left.append(self._slices(given - removed))
+        self._counted.append(np.ones_like(talking) if self._exact else far_active & ~talking)
+        self._far_active.append(far_active)
+
+    def energies(self) -> Energies:
+        columns = self._given, self._left, self._counted, self._far_active
+        return Energies(self._hop / self._rate, *map(np.concatenate, columns))
+
+    def _slices(self, samples: np.ndarray) -> np.ndarray:
+        return slice_energies(np.ascontiguousarray(samples * self._weights, np.float32), self._hop)
 
 
 def _ratio_db(given: np.ndarray | float, left: np.ndarray | float) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 
 from aec_cli import limits
 from aec_cli.dsp.resampling import read_resampled
+from aec_cli.dsp.source import Source, duration_s
 from aec_cli.errors import AecError
-from aec_cli.source import Source, duration_s
 
 
 @dataclass(frozen=True)

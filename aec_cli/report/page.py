@@ -11,8 +11,8 @@ import numpy as np
 from aec_cli import __version__
 from aec_cli.audio.clip import CHANNEL_BIT_RATE, encode_clip
 from aec_cli.audio.destination import replace_atomically
-from aec_cli.clips import Clip
-from aec_cli.jobs import Exhibits, Outcome
+from aec_cli.engine.cancellation import Outcome
+from aec_cli.engine.exhibits import Clip, Exhibits
 from aec_cli.report import plots, shapes, text
 from aec_cli.report.plots import Pen
 from aec_cli.result import Curve, Details

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from aec_cli.dsp.maps import decay, smooth
-from aec_cli.jit import inlined, kernel
-from aec_cli.lanes import WIDTH, fill, load, real_scratch, store
+from aec_cli.runtime.kernels import inlined, kernel
+from aec_cli.runtime.lanes import WIDTH, fill, load, real_scratch, store
 from aec_cli.suppression.spectra import NOISE_BLOCK_FRAMES
 
 BAND_EDGES = np.unique(np.geomspace(8, 512, 20).astype(int))  # in columns; one band above them

@@ -8,8 +8,8 @@ from functools import reduce
 import numpy as np
 
 from aec_cli.dsp.maps import smooth
-from aec_cli.jit import kernel
-from aec_cli.lanes import WIDTH, fill, load, minimum, power, store, total
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, fill, load, minimum, power, store, total
 
 FINE_BINS = 512
 NOISE_BLOCK_FRAMES = 8  # the noise floor has a row for each block

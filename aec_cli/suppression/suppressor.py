@@ -7,8 +7,8 @@ import numpy as np
 
 from aec_cli.dsp.maps import smooth
 from aec_cli.dsp.stft import istft, stft
-from aec_cli.jit import kernel
-from aec_cli.lanes import WIDTH, fill, load, maximum, minimum, sqrt, store
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, fill, load, maximum, minimum, sqrt, store
 from aec_cli.suppression.leak import Leak
 from aec_cli.suppression.spectra import FINE_BINS, NOISE_BLOCK_FRAMES, column_powers, noise_floor
 from aec_cli.suppression.talker import judge

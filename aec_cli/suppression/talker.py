@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from aec_cli.dsp.maps import decay, smooth
-from aec_cli.jit import kernel
-from aec_cli.lanes import WIDTH, fill, load, log2, maximum, total
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, fill, load, log2, maximum, total
 from aec_cli.suppression.leak import Leak
 from aec_cli.suppression.spectra import NOISE_BLOCK_FRAMES
 

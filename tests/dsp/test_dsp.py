@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 from aec_cli.dsp.maps import decay, geometric_mean_power, mean_power, smooth
 from aec_cli.dsp.resampling import read_resampled
 from aec_cli.dsp.silence import still_samples
+from aec_cli.dsp.source import ArraySource
 from aec_cli.dsp.stft import istft, stft
-from aec_cli.source import ArraySource
 
 
 @pytest.mark.parametrize(("hop", "length"), [(64, 1), (90, 1000), (512, 40_000)])

@@ -7,10 +7,10 @@ from scipy.signal import resample_poly
 
 import aec_cli
 from aec_cli import AecError, Settings
+from aec_cli.dsp.source import ArraySource
 from aec_cli.metrics.erle import Energies
 from aec_cli.metrics.msd import msd_db
 from aec_cli.metrics.truth import Truth
-from aec_cli.source import ArraySource
 
 
 @pytest.mark.parametrize("seconds", [10, 70])

@@ -15,14 +15,15 @@ from PIL import Image
 
 from aec_cli import AecError, Jump, Report, Settings
 from aec_cli.audio.clip import CHANNEL_BIT_RATE
-from aec_cli.clips import LONGEST_CLIP_S, Clip
-from aec_cli.inputs import InputNames
-from aec_cli.jobs import Exhibits, Job, Outcome, run_jobs
-from aec_cli.progress import Progress
+from aec_cli.engine.cancellation import Outcome
+from aec_cli.engine.exhibits import LONGEST_CLIP_S, Clip, Exhibits
+from aec_cli.engine.file_cancellation import FileRequest, cancel_named_files
+from aec_cli.engine.input_files import InputNames
 from aec_cli.report import page as page_module
 from aec_cli.report import plots, shapes
 from aec_cli.report.page import write_page
 from aec_cli.result import Curve, Details
+from aec_cli.runtime.progress import Progress
 
 SAMPLE = Path(__file__).parents[2] / "sample_audio"
 
@@ -96,7 +97,9 @@ def cut_of_sample(tmp_path, frames, rate=16000):
 def test_a_comparison_with_its_truth_shows_everything_and_needs_nothing_else(tmp_path):
     names = InputNames(*cut_of_sample(tmp_path, 48000), SAMPLE / "echo_path.wav")
     labels = ["gmee", "lms"]
-    outcome = run_jobs(names, [Job(Settings(algorithm=name)) for name in labels], Progress(), exhibit=True)
+    outcome = cancel_named_files(
+        names, [FileRequest(Settings(algorithm=name)) for name in labels], Progress(), exhibit=True
+    )
     page = written(tmp_path, outcome, labels)
 
     tracks = ["Microphone", *labels, "Far end"]
@@ -117,7 +120,7 @@ def test_a_comparison_with_its_truth_shows_everything_and_needs_nothing_else(tmp
 @pytest.mark.parametrize(("rate", "delay_ms"), [(8000, None), (192000, 0)])
 def test_a_hundred_samples_make_a_page(tmp_path, rate, delay_ms):
     names = InputNames(*cut_of_sample(tmp_path, 100, rate)[:2])
-    outcome = run_jobs(names, [Job(Settings(delay_ms=delay_ms))], Progress(), exhibit=True)
+    outcome = cancel_named_files(names, [FileRequest(Settings(delay_ms=delay_ms))], Progress(), exhibit=True)
     page = written(tmp_path, outcome)
     assert len(page.sounds()) == 3
     assert ("none found" in page.text) == (not outcome.reports[0].echo_found)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from aec_cli.jit import inlined
-from aec_cli.lanes import load, store
+from aec_cli.runtime.kernels import inlined
+from aec_cli.runtime.lanes import load, store
 
 LEAD_FRAMES = 1  # of the far end's future: overlapping frames spread an echo backward in time too
 HISTORY_FRAMES = 8

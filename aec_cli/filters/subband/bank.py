@@ -1,4 +1,4 @@
-"""The subband canceller: a segment's spectra cut into bands, and a filter for each band and microphone."""
+"""The filter bank: a segment's spectra cut into bands, and a filter for each band and microphone."""
 
 import math
 from dataclasses import dataclass
@@ -7,17 +7,17 @@ from itertools import pairwise, product
 import numpy as np
 
 from aec_cli import limits
+from aec_cli.algorithms import implementation
 from aec_cli.dsp.maps import mean_power, smooth
+from aec_cli.dsp.segments import HOP_S, Excerpt, Segment
 from aec_cli.dsp.stft import OVERLAP, fast_hop, istft, stft
 from aec_cli.errors import AecError
 from aec_cli.filters.canceller import EchoPath, Tracing
-from aec_cli.filters.catalogue import implementation
 from aec_cli.filters.subband.band import HISTORY_FRAMES, LEAD_FRAMES, Band
 from aec_cli.filters.subband.passes import SubbandFilter
 from aec_cli.filters.subband.response import impulse_response
-from aec_cli.segments import HOP_S, Excerpt, Segment
+from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import DEFAULT_TAIL_S, Settings
-from aec_cli.workers import Workers
 
 BAND_BINS = 128  # 1 kHz
 # The share of the tail that is filtered from each bin up (0, 4 and 8 kHz). Air and walls end a room's
@@ -44,7 +44,7 @@ class Spectra:
     mic_power: np.ndarray  # (microphones, bins)
 
 
-class SubbandCanceller:
+class FilterBank:
     """`gains` (microphones,) turns a weight between unit-level signals into one between the files."""
 
     def __init__(
@@ -53,11 +53,11 @@ class SubbandCanceller:
         rate: int,
         loudspeakers: int,
         gains: np.ndarray,
-        workers: Workers,
+        pool: ThreadPool,
         tracing: Tracing | None = None,
     ) -> None:
         self._rate, self._loudspeakers, self._gains = rate, loudspeakers, gains
-        self._workers, self._tracing = workers, tracing
+        self._pool, self._tracing = pool, tracing
         self._hop = fast_hop(HOP_S, rate)
         self._bins = OVERLAP * self._hop // 2 + 1
         self._taps = LEAD_FRAMES + math.ceil((settings.tail_s or DEFAULT_TAIL_S) * rate / self._hop)
@@ -89,7 +89,7 @@ class SubbandCanceller:
         self._far_power = POWER_KEPT * self._far_power + smooth(analysed.far_power, 1, PRIOR_BINS)
         self._mic_power = POWER_KEPT * self._mic_power + smooth(analysed.mic_power, 1, PRIOR_BINS)
         jobs = product(range(len(self._gains)), range(len(self._bands)))
-        self._workers.map(lambda job: self._filter_band(analysed, *job), jobs)
+        self._pool.map(lambda job: self._filter_band(analysed, *job), jobs)
         analysed.far.clear()  # the largest arrays, and no longer needed
         self._time_s = analysed.segment.stop / self._rate
         if self._tracing:

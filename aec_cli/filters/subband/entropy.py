@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from aec_cli.jit import inlined, kernel
-from aec_cli.lanes import (
+from aec_cli.runtime.kernels import inlined, kernel
+from aec_cli.runtime.lanes import (
     WIDTH,
     complex_scratch,
     exp2,

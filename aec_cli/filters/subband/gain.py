@@ -3,9 +3,9 @@
 import numpy as np
 
 from aec_cli.dsp.maps import power, smooth
-from aec_cli.jit import kernel
-from aec_cli.lanes import WIDTH, conj, fill, load, real, total
-from aec_cli.lanes import power as lane_power
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, conj, fill, load, real, total
+from aec_cli.runtime.lanes import power as lane_power
 
 GAIN_FRAMES = 3
 GAIN_SCORE = 4.0  # standard errors that a change must pass; fewer takes a little of the talker

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from aec_cli.filters.subband.band import gather_inputs, record_weights
-from aec_cli.jit import inlined, kernel
-from aec_cli.lanes import (
+from aec_cli.runtime.kernels import inlined, kernel
+from aec_cli.runtime.lanes import (
     WIDTH,
     as_complex,
     complex_scratch,

@@ -5,9 +5,9 @@ import numpy as np
 from aec_cli.dsp.maps import power
 from aec_cli.filters.subband.band import Band, gather_inputs, record_weights
 from aec_cli.filters.subband.passes import Pass, State, SubbandFilter
-from aec_cli.jit import kernel
-from aec_cli.lanes import WIDTH, complex_scratch, conj, load, real_scratch, store
-from aec_cli.lanes import power as lane_power
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, complex_scratch, conj, load, real_scratch, store
+from aec_cli.runtime.lanes import power as lane_power
 
 BRAKE = 30.0  # error powers added to the normalisation; less lets the talker in where the far end is weak
 

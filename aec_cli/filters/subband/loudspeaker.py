@@ -10,13 +10,13 @@ import numpy as np
 from scipy import fft
 
 from aec_cli.dsp.maps import power, smooth
+from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, read_excerpt
+from aec_cli.dsp.source import Source, loudest_stretch
 from aec_cli.dsp.stft import fast_hop, stft
-from aec_cli.filters.subband.bank import SubbandCanceller
-from aec_cli.jit import kernel
-from aec_cli.segments import HOP_S, Excerpt, Segment, read_excerpt
+from aec_cli.filters.subband.bank import FilterBank
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import Settings
-from aec_cli.source import Source, loudest_stretch
-from aec_cli.workers import Workers
 
 SEGMENTS_A_CURVE = 10  # about five minutes; the volume may be turned up later
 PROBE_S = 8.0
@@ -38,12 +38,10 @@ class Curve:
         return _bend(samples, self.knees, self.terms.astype(np.float32))
 
 
-def find_curves(far: Source, mic: Source, segments: list[Segment], workers: Workers) -> dict[Segment, Curve]:
+def find_curves(far: Source, mic: Source, segments: list[Segment], pool: ThreadPool) -> dict[Segment, Curve]:
     """The curve for each segment in which one helps. Both sources are at unit level and aligned."""
     groups = [segments[k : k + SEGMENTS_A_CURVE] for k in range(0, len(segments), SEGMENTS_A_CURVE)]
-    curves = workers.map(
-        lambda group: _fit(_probe(far, mic, group[0].start, group[-1].stop), mic.rate), groups
-    )
+    curves = pool.map(lambda group: _fit(_probe(far, mic, group[0].start, group[-1].stop), mic.rate), groups)
     return {each: curve for group, curve in zip(groups, curves, strict=True) if curve for each in group}
 
 
@@ -78,9 +76,9 @@ def _improvement(
     probe: Excerpt, shapes: np.ndarray, terms: np.ndarray, rate: int
 ) -> tuple[np.ndarray, float]:
     """With the room learnt from `probe`: the best change to the terms, and its lead over a plain gain."""
-    canceller = SubbandCanceller(PROBE_SETTINGS, rate, len(probe.far), np.ones(1), Workers(1))
-    left = probe.mic[0] - canceller.synthesise(canceller.adapt(canceller.analyse(probe)))[0]
-    path, hop = canceller.echo_path(), fast_hop(HOP_S, rate)
+    bank = FilterBank(PROBE_SETTINGS, rate, len(probe.far), np.ones(1), ThreadPool(1))
+    left = probe.mic[0] - bank.synthesise(bank.adapt(bank.analyse(probe)))[0]
+    path, hop = bank.echo_path(), fast_hop(HOP_S, rate)
     size, bins = fft.next_fast_len(len(left) + path.responses.shape[-1], real=True), min(FIT_BINS, hop)
     room = fft.rfft(path.responses[0].astype(np.float32), size)
 

@@ -12,8 +12,8 @@ import numpy as np
 from aec_cli.dsp.maps import geometric_mean_power, power, smooth
 from aec_cli.filters.subband.band import HISTORY_FRAMES, Band
 from aec_cli.filters.subband.gain import follow_gain
-from aec_cli.jit import kernel
-from aec_cli.lanes import WIDTH, load, minimum, store
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, load, minimum, store
 from aec_cli.settings import Settings
 
 SCOUT_TAIL_SHARE = 0.6  # of the taps; fewer is faster, and slower to see a change of room

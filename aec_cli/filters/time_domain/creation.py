@@ -3,8 +3,8 @@
 import numpy as np
 
 from aec_cli import limits
+from aec_cli.algorithms import ALGORITHMS, implementation
 from aec_cli.errors import SettingsError
-from aec_cli.filters.catalogue import ALGORITHMS, implementation
 from aec_cli.filters.time_domain.base import TimeDomainFilter
 from aec_cli.filters.time_domain.excerpt import Excerpt
 from aec_cli.settings import Settings

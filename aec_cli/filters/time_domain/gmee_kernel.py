@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from aec_cli.jit import inlined, kernel
+from aec_cli.runtime.kernels import inlined, kernel
 
 # Sliding sums gather rounding error, so they are summed afresh once a filter length, but no more often
 # than this, and whenever the input's energy has fallen so far that the error would stand out.

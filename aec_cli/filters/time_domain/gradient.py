@@ -8,7 +8,7 @@ import numpy as np
 from aec_cli.filters.time_domain.base import Parameters, TimeDomainFilter
 from aec_cli.filters.time_domain.excerpt import Excerpt
 from aec_cli.filters.time_domain.step_search import with_best_step
-from aec_cli.jit import kernel
+from aec_cli.runtime.kernels import kernel
 
 # The share of an error that one update may remove where the far end is loudest. From 2 on, LMS is
 # unstable; well below, it learns little from the rest of the speech.

@@ -8,7 +8,7 @@ import numpy as np
 from aec_cli.filters.time_domain.base import Parameters, TimeDomainFilter
 from aec_cli.filters.time_domain.divergence import DivergenceWatch
 from aec_cli.filters.time_domain.excerpt import Excerpt
-from aec_cli.jit import inlined, kernel
+from aec_cli.runtime.kernels import inlined, kernel
 
 # P starts at I / (REGULARISATION · taps · far-end power). Less, and the first samples fit the talker
 # with a loud burst; more, and the quiet bands of speech are learnt late.

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from aec_cli.algorithms import ALGORITHMS
 from aec_cli.errors import SettingsError
-from aec_cli.filters.catalogue import ALGORITHMS
 from aec_cli.filters.time_domain.identification import identify
 
 

@@ -15,37 +15,37 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Workers:
+class ThreadPool:
     """A thread pool for kernels that release the GIL. With one thread, jobs run in the caller."""
 
     def __init__(self, threads: int | None = None) -> None:
-        self.threads = threads or available_cores()
-        self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
+        self.size = threads or available_cores()
+        self._executor = ThreadPoolExecutor(self.size) if self.size > 1 else None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
+        if self._executor is not None:
+            self._executor.shutdown(cancel_futures=True)
 
     def map(self, job: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
         """Every result, in order. Jobs must not call back into the pool."""
-        return list(self._pool.map(job, items) if self._pool else map(job, items))
+        return list(self._executor.map(job, items) if self._executor else map(job, items))
 
     def start(self, job: Callable[[], Outcome]) -> Callable[[], Outcome]:
         """Begin a job whose result will probably be wanted; call what is returned to get it."""
-        return self._pool.submit(job).result if self._pool else cache(job)
+        return self._executor.submit(job).result if self._executor else cache(job)
 
     def stream(self, job: Callable[[Item], Outcome], items: Iterable[Item], ahead: int) -> Iterator[Outcome]:
         """Results in order, with at most `ahead` jobs under way, so that memory stays flat."""
-        if self._pool is None or ahead == 0:
+        if self._executor is None or ahead == 0:
             yield from map(job, items)
             return
         started: deque[Future[Outcome]] = deque()
         for item in items:
             finished = [started.popleft().result()] if len(started) == ahead else []
-            started.append(self._pool.submit(job, item))
+            started.append(self._executor.submit(job, item))
             del item
             while finished:
                 yield finished.pop()

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from aec_cli.filters.canceller import EchoPath, Tracing
+from aec_cli.dsp.segments import Excerpt, Segment
+from aec_cli.dsp.source import loudest_stretch
+from aec_cli.filters.canceller import EchoPath, Signals, Tracing
 from aec_cli.filters.time_domain import choose_taps, create_filter
-from aec_cli.segments import Excerpt, Segment
+from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import Settings
-from aec_cli.source import Source, loudest_stretch
-from aec_cli.workers import Workers
 
 EXCERPT_S = 20.0  # from which the values that the user left out are chosen
 BLOCK_S = 0.25  # fed at a time, so that an interrupt is noticed soon
@@ -15,28 +15,23 @@ LEAD_S = 0.002  # a delay that was found marks a peak, and the response starts a
 
 
 class TimeDomainCanceller:
-    """Works on the files' own samples, so that a step size means what the paper says.
+    """Works on the files' own samples, so that a step size means what the paper says."""
 
-    `far` is aligned. Estimates are divided by `mic_levels` to match the excerpts.
-    """
+    literal = True
 
     def __init__(
-        self,
-        settings: Settings,
-        far: Source,
-        mic: Source,
-        mic_levels: np.ndarray,
-        peak_far_power: float,
-        workers: Workers,
-        tracing: Tracing | None = None,
+        self, settings: Settings, signals: Signals, pool: ThreadPool, tracing: Tracing | None = None
     ) -> None:
-        self._far, self._mic, self._levels = far, mic, mic_levels
-        self._workers, self._tracing = workers, tracing
+        far, mic = signals.far, signals.mic
+        self._far, self._mic, self._levels = far, mic, signals.mic_levels
+        self._pool, self._tracing = pool, tracing
         taps = choose_taps(settings, mic.rate, far.channels)
         self._lead = 0 if settings.delay_ms is not None else min(round(LEAD_S * mic.rate), taps // 8)
         count = min(mic.frames, round(EXCERPT_S * mic.rate))
         played, heard = self._read(loudest_stretch(far, 0, mic.frames, count), count)
-        self._filters = [create_filter(settings, taps, played, each, peak_far_power) for each in heard]
+        self._filters = [
+            create_filter(settings, taps, played, each, signals.peak_far_power) for each in heard
+        ]
         self.parameters = self._filters[0].parameters
         self._done, self._traced_s = 0, 0.0
         self._kept = np.zeros((mic.channels, 0), np.float32)  # the estimates just before `_done`
@@ -62,15 +57,15 @@ class TimeDomainCanceller:
         return EchoPath(self._done / self._mic.rate, responses, self._lead)
 
     def _read(self, start: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-        return self._far.read(start + self._lead, count, np.float64), self._mic.read(
-            start, count, np.float64
-        ).T
+        played = self._far.read(start + self._lead, count, np.float64)
+        heard = self._mic.read(start, count, np.float64).T
+        return played, heard
 
     def _advance(self, count: int) -> np.ndarray:
         if self._tracing and self._done / self._mic.rate >= self._traced_s:
             self._traced_s += self._tracing.every_s
             self._tracing.receive(self.echo_path())
         played, heard = self._read(self._done, count)
-        errors = self._workers.map(lambda k: self._filters[k].process(played, heard[k]), range(len(heard)))
+        errors = self._pool.map(lambda k: self._filters[k].process(played, heard[k]), range(len(heard)))
         self._done += count
         return (heard - errors) / self._levels[:, None]

@@ -1,4 +1,4 @@
-"""The files of one job, opened together and checked against each other."""
+"""The files that one cancellation reads, opened together and checked against each other."""
 
 import os
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ class InputNames:
 
 
 @dataclass(frozen=True)
-class Inputs:
+class InputFiles:
     far: Recording
     mic: Recording
     near: Recording | None
@@ -39,7 +39,7 @@ class Inputs:
 
 
 @contextmanager
-def open_inputs(names: InputNames, settings: Settings) -> Iterator[Inputs]:
+def open_input_files(names: InputNames, settings: Settings) -> Iterator[InputFiles]:
     with ExitStack() as stack:
         # A name given twice is opened once: a pipe can hold both sides, but be read only once.
         paths = dict.fromkeys(os.fspath(name) for name in names.given())
@@ -55,6 +55,6 @@ def open_inputs(names: InputNames, settings: Settings) -> Iterator[Inputs]:
                 f"{mic.name} is its own far end, so all of it counts as echo; "
                 "pick the two sides with --far-channel and --mic-channel.",
             )
-        yield Inputs(
+        yield InputFiles(
             far.select(settings.far_channel), mic.select(settings.mic_channel), near, echo_path, warnings
         )

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from aec_cli.lanes.arithmetic import COMPLEX, REAL, WIDTH, LanesType, broadcast, shuffle, unpack
+from aec_cli.runtime.lanes.arithmetic import COMPLEX, REAL, WIDTH, LanesType, broadcast, shuffle, unpack
 
 LANES_OF = {types.float32: REAL, types.complex64: COMPLEX}
 CACHE_LINE_BYTES = 64

@@ -5,10 +5,14 @@ from functools import partial
 import numpy as np
 import pytest
 import soundfile as sf
+from hypothesis import given
+from hypothesis import settings as examples
+from hypothesis import strategies as st
 from scenes import RATE, SAMPLE, at, call, ratio_db
 
 import aec_cli
-from aec_cli import AecError, Settings, inputs
+from aec_cli import AecError, Settings
+from aec_cli.engine import input_files
 
 
 def test_any_number_of_threads_gives_the_same_samples():
@@ -33,7 +37,9 @@ def test_the_read_block_size_changes_nothing(tmp_path, monkeypatch, block_frames
     for name, samples in zip(names, (scene.far, scene.mic), strict=True):
         sf.write(name, samples, RATE)
     aec_cli.cancel_files(*names, tmp_path / "usual.wav")
-    monkeypatch.setattr(inputs, "open_recording", partial(inputs.open_recording, block_frames=block_frames))
+    monkeypatch.setattr(
+        input_files, "open_recording", partial(input_files.open_recording, block_frames=block_frames)
+    )
     aec_cli.cancel_files(*names, tmp_path / "other.wav")
     assert (tmp_path / "usual.wav").read_bytes() == (tmp_path / "other.wav").read_bytes()
 
@@ -85,6 +91,32 @@ def test_arrays_and_files_give_the_same(tmp_path):
     assert report.erle_db == array_report.erle_db
     assert shares == sorted(shares)
     assert shares[-1] == pytest.approx(1)
+
+
+@examples(max_examples=25, deadline=None, derandomize=True, database=None)
+@given(
+    frames=st.integers(1, 300) | st.integers(20_000, 60_000),
+    rate=st.sampled_from([8000, 16000, 44100]) | st.integers(4000, 96000),
+    loudspeakers=st.integers(1, 3),
+    microphones=st.integers(1, 3),
+    delay_ms=st.sampled_from([None, 0.0]),
+)
+def test_arrays_and_files_agree_at_any_shape(
+    tmp_path_factory, frames, rate, loudspeakers, microphones, delay_ms
+):
+    rng, folder = np.random.default_rng(frames), tmp_path_factory.mktemp("shapes")
+    bursts = rng.random(frames // 500 + 1).repeat(500)[:frames, None] ** 4
+    far = bursts * rng.normal(0, 0.1, (frames, loudspeakers))
+    mic = far @ rng.normal(size=(loudspeakers, microphones)) + rng.normal(0, 1e-3, (frames, microphones))
+    sf.write(folder / "far.wav", far, rate, "DOUBLE")
+    sf.write(folder / "mic.wav", mic, rate, "DOUBLE")
+    settings = Settings(delay_ms=delay_ms)
+    of_files = aec_cli.cancel_files(folder / "far.wav", folder / "mic.wav", folder / "out.wav", settings)
+    out, of_arrays = aec_cli.cancel(far, mic, rate, settings)
+    assert out.shape == mic.shape
+    np.testing.assert_array_equal(sf.read(folder / "out.wav", always_2d=True)[0], out)
+    for field in ("echo_found", "delay_ms", "drift_ppm", "jumps", "erle_db", "duration_s"):
+        assert getattr(of_files, field) == getattr(of_arrays, field)
 
 
 @pytest.mark.parametrize("seconds", [1, 50])

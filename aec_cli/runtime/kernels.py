@@ -21,7 +21,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Reordering sums lets LLVM vectorise. NaN and infinity keep their meaning, so divergence can be seen.
 FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 # Files whose code or constants are compiled into other files' kernels.
-INLINED_ELSEWHERE = ("jit.py", "lanes/*.py", "filters/subband/band.py", "suppression/spectra.py")
+INLINED_ELSEWHERE = (
+    "runtime/kernels.py",
+    "runtime/lanes/*.py",
+    "filters/subband/band.py",
+    "suppression/spectra.py",
+)
 
 _compiling = event.TimingListener()
 event.register("numba:compiler_lock", _compiling)
@@ -130,7 +135,7 @@ def _kernel_fingerprint() -> str:
     """numba notices a change in a kernel's own file only, so the files of inlined code name the folder."""
     # Machines that share a home folder must not meet each other's code either.
     digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     for path in sorted(path for pattern in INLINED_ELSEWHERE for path in package.glob(pattern)):
         with suppress(OSError):
             digest.update(path.read_bytes())

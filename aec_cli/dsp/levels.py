@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aec_cli.jit import kernel
-from aec_cli.source import Mix, Source
+from aec_cli.dsp.source import Mix, Source
+from aec_cli.runtime.kernels import kernel
 
 SLICE_S = 0.064  # offsets are removed, and loudness is measured, over slices of this length
 SLICES_A_READ = 64

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aec_cli.dsp.maps import smooth
-from aec_cli.jit import kernel
+from aec_cli.runtime.kernels import kernel
 
 SLICE_S = 0.008
 # A stretch of this many slices may gain this much power. Talker and echo can cancel by chance in the

@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from aec_cli.lanes.arithmetic import (
+from aec_cli.runtime.lanes.arithmetic import (
     COMPLEX,
     FAST,
     REAL,

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from aec_cli import lanes
-from aec_cli.jit import kernel
+from aec_cli.runtime import lanes
+from aec_cli.runtime.kernels import kernel
 
 
 @kernel

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from aec_cli.dsp.silence import still_samples
+from aec_cli.dsp.source import Source
 from aec_cli.dsp.stft import OVERLAP, fast_hop
-from aec_cli.source import Source
 
 HOP_S = 0.032  # of the filter's frames; everything is cut on this grid
 SEGMENT_S = 36.0  # at most; longer costs memory; shorter spends more of the work on margins

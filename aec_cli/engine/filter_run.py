@@ -1,31 +1,32 @@
-"""One filter's run over a prepared pair: the pipeline, and the report on it."""
+"""One filter's run over an aligned pair: the pipeline, and the report on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from aec_cli.filters.canceller import EchoPath, Tracing
-from aec_cli.jit import work_clock_s
-from aec_cli.metrics.erle import Energies
+from aec_cli.dsp.source import duration_s
+from aec_cli.engine.aligned_pair import AlignedPair
+from aec_cli.engine.pipeline import Pipeline
+from aec_cli.filters.canceller import EchoPath, Signals, Tracing
+from aec_cli.filters.creation import create_canceller
+from aec_cli.metrics.erle import Energies, EnergyMeter
 from aec_cli.metrics.msd import msd_db
 from aec_cli.metrics.truth import Truth
-from aec_cli.pair import Pair
-from aec_cli.pipeline import Pipeline
-from aec_cli.progress import Progress
 from aec_cli.result import Curve, Details, Report
-from aec_cli.settings import Settings
-from aec_cli.source import duration_s
-from aec_cli.workers import Workers
+from aec_cli.runtime.kernels import work_clock_s
+from aec_cli.runtime.progress import Progress
+from aec_cli.runtime.thread_pool import ThreadPool
+from aec_cli.settings import DEFAULT_TAIL_S, Settings
 
 MSD_POINTS, DELAY_POINTS = 200, 4000
 
 
 @dataclass
-class Run:
+class FilterRun:
     """A finished run. `energies` may be replaced before the report is drawn, to measure like with like."""
 
-    pair: Pair
+    pair: AlignedPair
     settings: Settings
     truth: Truth
     true_paths: np.ndarray | None
@@ -35,7 +36,7 @@ class Run:
     msd_trace: list[tuple[float, float]]
     elapsed_s: float
 
-    def report(self, file_warnings: tuple[str, ...] = ()) -> Report:
+    def report(self) -> Report:
         time_map, seconds = self.pair.time_map, duration_s(self.pair.mic.source)
         return Report(
             algorithm=self.settings.algorithm,
@@ -52,7 +53,7 @@ class Run:
             convergence_s=self.energies.convergence_s(),
             duration_s=seconds,
             speed=seconds / max(self.pair.elapsed_s + self.elapsed_s, 1e-6),
-            warnings=tuple(dict.fromkeys(file_warnings + self.pair.warnings)),
+            warnings=self.pair.warnings,
         )
 
     def details(self) -> Details:
@@ -75,14 +76,14 @@ class Run:
 
 
 def run_filter(
-    pair: Pair,
+    pair: AlignedPair,
     settings: Settings,
     truth: Truth,
-    write: Callable[[np.ndarray], None],
-    workers: Workers,
+    sinks: Sequence[Callable[[np.ndarray], None]],
+    pool: ThreadPool,
     progress: Progress,
     trace_msd: bool = False,
-) -> Run:
+) -> FilterRun:
     true_paths = _true_paths(pair, truth)
     started_s, trace = work_clock_s(), []
 
@@ -92,24 +93,50 @@ def run_filter(
 
     traced = trace_msd and true_paths is not None
     tracing = Tracing(duration_s(pair.mic.source) / MSD_POINTS, record) if traced else None
-    pipeline = Pipeline(pair, settings, workers, tracing)
-    energies = pipeline.run(write, truth.near, progress)
-    canceller, elapsed_s = pipeline.canceller, work_clock_s() - started_s
+    signals = pair.signals(settings.tail_s or DEFAULT_TAIL_S)
+    canceller = create_canceller(settings, signals, pool, tracing) if pair.time_map else None
+    pipeline = Pipeline(signals, canceller, settings.suppress, pool)
+    energies = _subtract_and_measure(pipeline, signals, truth, sinks, progress)
+    elapsed_s = work_clock_s() - started_s
     parameters, path = (canceller.parameters, canceller.echo_path()) if canceller else ({}, None)
-    return Run(pair, settings, truth, true_paths, energies, parameters, path, trace, elapsed_s)
+    return FilterRun(pair, settings, truth, true_paths, energies, parameters, path, trace, elapsed_s)
 
 
-def _true_paths(pair: Pair, truth: Truth) -> np.ndarray | None:
+def _subtract_and_measure(
+    pipeline: Pipeline,
+    signals: Signals,
+    truth: Truth,
+    sinks: Sequence[Callable[[np.ndarray], None]],
+    progress: Progress,
+) -> Energies:
+    mic, levels = signals.mic, signals.mic_levels
+    meter = EnergyMeter(pipeline.hop, mic.rate, levels, exact=truth.near is not None)
+    for removal in pipeline.removals():
+        start, count = removal.segment.start, removal.segment.stop - removal.segment.start
+        # Subtracted from the file's own samples, so that where nothing is removed, no bit changes.
+        block = mic.read(start, count, np.float64)
+        given = removal.centred_mic
+        if truth.near is not None:
+            given = ((block - truth.near.read(start, count, np.float64)) / levels).T
+        block -= removal.removed.T * levels
+        for write in sinks:
+            write(block)
+        meter.add(given, removal.removed, removal.far_active, removal.talking)
+        progress.reach(removal.segment.stop / mic.frames)
+    return meter.energies()
+
+
+def _true_paths(pair: AlignedPair, truth: Truth) -> np.ndarray | None:
     """From each distinct far-end channel: a copy's path adds to that of its original."""
     if truth.paths is None:
         return None
     return np.einsum("mcn,cl->mln", truth.paths, pair.far.makeup(pair.loudspeakers))
 
 
-def _delay(pair: Pair, path: EchoPath) -> float:
+def _delay(pair: AlignedPair, path: EchoPath) -> float:
     assert pair.time_map is not None
     return pair.time_map.delay_s(0) * pair.mic.source.rate - path.lead
 
 
-def _msd_db(pair: Pair, true: np.ndarray | None, path: EchoPath) -> float | None:
+def _msd_db(pair: AlignedPair, true: np.ndarray | None, path: EchoPath) -> float | None:
     return msd_db(true, path.responses, _delay(pair, path)) if true is not None and true.any() else None

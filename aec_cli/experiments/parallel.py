@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from aec_cli.workers import Workers
+from aec_cli.runtime.thread_pool import ThreadPool
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -14,12 +14,12 @@ def no_progress(done: int, total: int) -> None:
     pass
 
 
-def run_jobs(job: Callable[[Item], Result], items: Sequence[Item], progress: Progress) -> list[Result]:
+def in_parallel(job: Callable[[Item], Result], items: Sequence[Item], progress: Progress) -> list[Result]:
     """Every result, in order."""
     results: list[Result] = []
     progress(0, len(items))
-    with Workers() as workers:
-        for result in workers.stream(job, items, ahead=4 * workers.threads):
+    with ThreadPool() as pool:
+        for result in pool.stream(job, items, ahead=4 * pool.size):
             results.append(result)
             progress(len(results), len(items))
     return results

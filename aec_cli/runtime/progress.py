@@ -1,6 +1,7 @@
 """How far the work has come, as one share from 0 to 1."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
 
 
 class Progress:
@@ -12,6 +13,11 @@ class Progress:
     def part(self, low: float, high: float) -> "Progress":
         """The progress of a step that fills that part of this one."""
         return Progress(self._notify, self._share(low), self._share(high))
+
+    def split(self, work: Sequence[float]) -> list["Progress"]:
+        """The progress of each of several steps, which take these amounts of work."""
+        shares = [done / sum(work) for done in accumulate(work, initial=0)]
+        return [self.part(low, high) for low, high in pairwise(shares)]
 
     def reach(self, share: float) -> None:
         if self._notify is not None:

@@ -5,8 +5,8 @@ reads like its equation and runs on sixteen bins at once, whatever the auto-vect
 These names work only inside kernels.
 """
 
-from aec_cli.lanes.arithmetic import WIDTH
-from aec_cli.lanes.functions import (
+from aec_cli.runtime.lanes.arithmetic import WIDTH
+from aec_cli.runtime.lanes.functions import (
     as_complex,
     conj,
     exp2,
@@ -21,7 +21,7 @@ from aec_cli.lanes.functions import (
     sqrt,
     total,
 )
-from aec_cli.lanes.memory import complex_scratch, load, real_scratch, store
+from aec_cli.runtime.lanes.memory import complex_scratch, load, real_scratch, store
 
 __all__ = [
     "WIDTH",

@@ -7,17 +7,19 @@ import numpy as np
 from aec_cli import limits
 from aec_cli.alignment.search import Alignment, find_alignment
 from aec_cli.alignment.timemap import AlignedFar, TimeMap
+from aec_cli.dsp.levels import Survey, survey
+from aec_cli.dsp.segments import plan_segments
+from aec_cli.dsp.source import Mix, Source
 from aec_cli.errors import AecError
-from aec_cli.jit import work_clock_s
-from aec_cli.progress import Progress
+from aec_cli.filters.canceller import Signals
+from aec_cli.runtime.kernels import work_clock_s
+from aec_cli.runtime.progress import Progress
+from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import DEFAULT_MAX_DELAY_S, Settings
-from aec_cli.source import Mix, Source
-from aec_cli.survey import Survey, survey
-from aec_cli.workers import Workers
 
 
 @dataclass(frozen=True)
-class Pair:
+class AlignedPair:
     far: Survey
     mic: Survey
     loudspeakers: list[int]  # the far-end channels that differ
@@ -30,13 +32,26 @@ class Pair:
         played, mic = self.far.picked(self.loudspeakers, level), self.mic.source
         return AlignedFar(played, self.time_map or TimeMap.fixed(0), mic.rate, mic.frames)
 
-    def unit_mic(self) -> Source:
-        return Mix(self.mic.source, np.diag(1 / self.mic.channel_levels()))
+    def signals(self, tail_s: float) -> Signals:
+        mic, mic_levels = self.mic.source, self.mic.channel_levels()
+        return Signals(
+            far=self.aligned_far(1.0),
+            mic=mic,
+            unit_far=self.aligned_far(self.far.level),
+            unit_mic=Mix(mic, np.diag(1 / mic_levels)),
+            far_level=self.far.level,
+            mic_levels=mic_levels,
+            peak_far_power=self.far.peak_power,
+            tail_s=tail_s,
+            segments=plan_segments(mic.frames, mic.rate, tail_s),
+        )
 
 
-def prepare(far: Source, mic: Source, settings: Settings, workers: Workers, progress: Progress) -> Pair:
+def align_pair(
+    far: Source, mic: Source, settings: Settings, pool: ThreadPool, progress: Progress
+) -> AlignedPair:
     started_s = work_clock_s()
-    played, heard = workers.map(survey, (far, mic))
+    played, heard = pool.map(survey, (far, mic))
     loudspeakers = played.distinct_channels()
     if len(loudspeakers) > limits.MAX_LOUDSPEAKERS:
         raise AecError(
@@ -49,10 +64,10 @@ def prepare(far: Source, mic: Source, settings: Settings, workers: Workers, prog
     elif not (played.silent or heard.silent):
         max_delay_s = settings.max_delay_s or DEFAULT_MAX_DELAY_S
         sources = played.picked(loudspeakers, played.level), played.mono(), heard.mono()
-        alignment = find_alignment(*sources, max_delay_s, workers, progress)
+        alignment = find_alignment(*sources, max_delay_s, pool, progress)
     time_map = alignment.time_map if alignment else None
     warnings = _warnings(played, heard, alignment)
-    return Pair(played, heard, loudspeakers, time_map, warnings, work_clock_s() - started_s)
+    return AlignedPair(played, heard, loudspeakers, time_map, warnings, work_clock_s() - started_s)
 
 
 def _warnings(played: Survey, heard: Survey, alignment: Alignment | None) -> tuple[str, ...]:

@@ -1,0 +1,68 @@
+"""One or several filters on one alignment. Arrays and files both come through here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aec_cli.dsp.source import Source
+from aec_cli.engine.aligned_pair import align_pair
+from aec_cli.engine.exhibits import ExhibitCollector, Exhibits
+from aec_cli.engine.filter_run import FilterRun, run_filter
+from aec_cli.metrics.truth import Truth
+from aec_cli.result import Report
+from aec_cli.runtime.progress import Progress
+from aec_cli.runtime.thread_pool import ThreadPool
+from aec_cli.settings import Settings
+
+ALIGNMENT_WORK = 0.25  # in runs of one filter, for the progress bar
+
+Sink = Callable[[np.ndarray], None]  # takes the cleaned microphone in order, in blocks of (frames, channels)
+
+
+@dataclass(frozen=True)
+class Request:
+    """One filter to run, and who gets its output."""
+
+    settings: Settings
+    sinks: tuple[Sink, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    far_name: str
+    mic_name: str
+    reports: list[Report]  # one for each request
+    exhibits: Exhibits | None
+
+
+def cancel_sources(
+    far: Source,
+    mic: Source,
+    truth: Truth,
+    requests: Sequence[Request],
+    progress: Progress,
+    exhibit: bool = False,
+) -> Outcome:
+    """The first request's settings choose the alignment and the threads for all."""
+    shared = requests[0].settings
+    aligning, *filtering = progress.split([ALIGNMENT_WORK] + [1] * len(requests))
+    runs = []
+    with ThreadPool(shared.threads) as pool:
+        pair = align_pair(far, mic, shared, pool, aligning)
+        if len(requests) > 1:  # so that the speeds are the filters' own
+            pair = replace(pair, elapsed_s=0)
+        collector = ExhibitCollector(pair) if exhibit else None
+        for request, step in zip(requests, filtering, strict=True):
+            sinks = [*request.sinks, collector.new_output()] if collector else request.sinks
+            runs.append(run_filter(pair, request.settings, truth, sinks, pool, step, trace_msd=exhibit))
+    _count_the_same_seconds(runs)
+    exhibits = collector.exhibits(runs) if collector else None
+    return Outcome(far.name, mic.name, [run.report() for run in runs], exhibits)
+
+
+def _count_the_same_seconds(runs: list[FilterRun]) -> None:
+    """An estimated ERLE is fair only over the seconds in which no run heard the talker."""
+    counted = np.all([run.energies.counted for run in runs], axis=0)
+    for run in runs:
+        run.energies = replace(run.energies, counted=counted)

@@ -1,0 +1,39 @@
+"""The subband canceller: the loudspeaker's curve, then the room's filter bank."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from aec_cli.dsp.segments import Excerpt
+from aec_cli.filters.canceller import EchoPath, Signals, Tracing
+from aec_cli.filters.subband.bank import FilterBank, Spectra
+from aec_cli.filters.subband.loudspeaker import find_curves
+from aec_cli.runtime.thread_pool import ThreadPool
+from aec_cli.settings import Settings
+
+
+class SubbandCanceller:
+    literal = False
+
+    def __init__(
+        self, settings: Settings, signals: Signals, pool: ThreadPool, tracing: Tracing | None = None
+    ) -> None:
+        far, mic = signals.unit_far, signals.unit_mic
+        gains = signals.mic_levels / signals.far_level
+        self._bank = FilterBank(settings, mic.rate, far.channels, gains, pool, tracing)
+        self._curves = find_curves(far, mic, signals.segments, pool)
+        self.parameters = self._bank.parameters
+
+    def analyse(self, excerpt: Excerpt) -> Spectra:
+        if curve := self._curves.get(excerpt.segment):
+            excerpt = replace(excerpt, far=curve.apply(excerpt.far))
+        return self._bank.analyse(excerpt)
+
+    def adapt(self, analysed: Spectra) -> Spectra:
+        return self._bank.adapt(analysed)
+
+    def synthesise(self, adapted: Spectra) -> np.ndarray:
+        return self._bank.synthesise(adapted)
+
+    def echo_path(self) -> EchoPath:
+        return self._bank.echo_path()

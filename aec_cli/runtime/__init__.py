@@ -1,0 +1,1 @@
+"""How the work is run: compiled kernels, vector lanes, threads and progress."""
