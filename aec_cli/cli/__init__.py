@@ -69,4 +69,5 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):  # a file name may not fit the terminal's encoding
             stream.reconfigure(errors="backslashreplace")
     tune_for_speed()
-    commands(prog_name="gmee-aec")
+    # On Windows, Click would expand wildcards, and `-o out[1].wav` would replace out1.wav.
+    commands(prog_name="gmee-aec", windows_expand_args=False)

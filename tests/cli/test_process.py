@@ -25,6 +25,19 @@ def test_help_loads_nothing_heavy():
     assert b"numpy" not in imports.stderr
 
 
+def test_windows_takes_brackets_in_a_name_literally(tmp_path):
+    (tmp_path / "out1.wav").write_bytes(b"another recording")
+    as_on_windows = (
+        "import os, types, click.core, aec_cli.cli;"
+        "click.core.os = types.SimpleNamespace(**vars(os) | {'name': 'nt'});"
+        "aec_cli.cli.main()"
+    )
+    arguments = ["cancel", SAMPLE / "far.wav", SAMPLE / "mic.wav", "-o", "out[1].wav", "-q"]
+    subprocess.run([sys.executable, "-c", as_on_windows, *arguments], cwd=tmp_path, check=True)
+    assert (tmp_path / "out1.wav").read_bytes() == b"another recording"
+    assert sf.info(tmp_path / "out[1].wav").frames == len(sample("mic"))
+
+
 def test_pipes_in_and_out_move_the_report_to_stderr():
     done = subprocess.run(
         [*CANCEL, "-", "-o", "-"], input=(SAMPLE / "mic.wav").read_bytes(), capture_output=True
