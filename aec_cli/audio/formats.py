@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 from aec_cli import limits
 from aec_cli.audio.destination import is_stream
+from aec_cli.audio.sound import Sound
 from aec_cli.errors import AecError
 
 MP3_RATES_HZ = (8_000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
@@ -43,64 +44,111 @@ class Format:
     rates_hz: Collection[int] = range(limits.MIN_RATE_HZ, limits.MAX_RATE_HZ + 1)
     max_channels: int = limits.MAX_CHANNELS
     max_bytes: int | None = None
+    holds_tracks: bool = False  # several, each with a title and a language
     holds_video: bool = False
+    subtitle_codec: str | None = None
+    cover_as: Literal["stream", "attachment", "tag"] | None = None
+    tagger: str | None = None  # FFmpeg's muxer, to add labels to what libsndfile wrote
 
     def nearest_sample_format(self, wanted: str) -> str:
         return next(name for name in (wanted, *_STAND_INS[wanted]) if name in self.sample_formats)
 
 
-def _aac(container: str, *, holds_video: bool) -> Format:
-    return Format(
-        "AAC",
-        "ffmpeg",
-        container,
-        codec="aac",
-        lossy=True,
-        rates_hz=AAC_RATES_HZ,
-        max_channels=8,
-        holds_video=holds_video,
-    )
-
-
 WAV = Format("WAV", "wav", "WAV", _WAV)
 # libsndfile counts the pad byte after an odd number of 8-bit samples as one more, so AIFF gets 16 bits.
-_AIFF = Format("AIFF", "sndfile", "AIFF", _WIDE, max_bytes=2**32 - 4_096)
-_VORBIS = Format("Ogg Vorbis", "sndfile", "OGG", codec="VORBIS", lossy=True, rates_hz=VORBIS_RATES_HZ)
+_AIFF = Format("AIFF", "sndfile", "AIFF", _WIDE, max_bytes=2**32 - 4_096, cover_as="stream", tagger="aiff")
+_FLAC = Format(
+    "FLAC",
+    "sndfile",
+    "FLAC",
+    ("PCM_S8", "PCM_16", "PCM_24"),
+    max_channels=8,
+    cover_as="stream",
+    tagger="flac",
+)
+_MP3 = Format(
+    "MP3",
+    "ffmpeg",
+    "mp3",
+    codec="libmp3lame",
+    lossy=True,
+    rates_hz=MP3_RATES_HZ,
+    max_channels=2,
+    cover_as="stream",
+)
+_VORBIS = Format(
+    "Ogg Vorbis",
+    "sndfile",
+    "OGG",
+    codec="VORBIS",
+    lossy=True,
+    rates_hz=VORBIS_RATES_HZ,
+    cover_as="tag",
+    tagger="ogg",
+)
+_OPUS = Format("Opus", "ffmpeg", "opus", codec="libopus", lossy=True, rates_hz=OPUS_RATES_HZ, cover_as="tag")
+_M4A = Format(
+    "AAC",
+    "ffmpeg",
+    "mp4",
+    codec="aac",
+    lossy=True,
+    rates_hz=AAC_RATES_HZ,
+    max_channels=8,
+    holds_tracks=True,
+    subtitle_codec="mov_text",
+    cover_as="stream",
+)
+_MOV = Format(
+    "QuickTime",
+    "ffmpeg",
+    "mov",
+    _WIDE,
+    max_channels=8,
+    holds_tracks=True,
+    holds_video=True,
+    subtitle_codec="mov_text",
+)
+_MKA = Format(
+    "FLAC in Matroska",
+    "ffmpeg",
+    "matroska",
+    ("PCM_16", "PCM_24"),
+    "flac",
+    max_channels=8,
+    holds_tracks=True,
+    subtitle_codec="srt",
+    cover_as="attachment",
+)
+_WEBM = Format(
+    "Opus in WebM",
+    "ffmpeg",
+    "webm",
+    codec="libopus",
+    lossy=True,
+    rates_hz=OPUS_RATES_HZ,
+    max_channels=8,
+    holds_tracks=True,
+    holds_video=True,
+    subtitle_codec="webvtt",
+)
 FORMATS = {
     ".wav": WAV,
     ".bwf": WAV,
     ".w64": Format("Wave64", "sndfile", "W64", _WAV),
     ".aif": _AIFF,
     ".aiff": _AIFF,
-    ".caf": Format("CAF", "sndfile", "CAF", _SIGNED),
-    ".flac": Format("FLAC", "sndfile", "FLAC", ("PCM_S8", "PCM_16", "PCM_24"), max_channels=8),
-    ".mp3": Format(
-        "MP3", "ffmpeg", "mp3", codec="libmp3lame", lossy=True, rates_hz=MP3_RATES_HZ, max_channels=2
-    ),
+    ".caf": Format("CAF", "sndfile", "CAF", _SIGNED, tagger="caf"),
+    ".flac": _FLAC,
+    ".mp3": _MP3,
     ".ogg": _VORBIS,
-    ".opus": Format("Opus", "sndfile", "OGG", codec="OPUS", lossy=True, rates_hz=OPUS_RATES_HZ),
-    ".m4a": _aac("ipod", holds_video=False),
-    ".mp4": _aac("mp4", holds_video=True),
-    ".mov": Format("QuickTime", "ffmpeg", "mov", _WIDE, max_channels=8, holds_video=True),
-    ".mkv": Format(
-        "FLAC in Matroska",
-        "ffmpeg",
-        "matroska",
-        ("PCM_16", "PCM_24"),
-        "flac",
-        max_channels=8,
-        holds_video=True,
-    ),
-    ".webm": Format(
-        "Opus in WebM",
-        "ffmpeg",
-        "webm",
-        codec="libopus",
-        lossy=True,
-        rates_hz=OPUS_RATES_HZ,
-        max_channels=8,
-        holds_video=True,
-    ),
+    ".opus": _OPUS,
+    ".m4a": _M4A,
+    ".mka": _MKA,
+    ".mp4": replace(_M4A, holds_video=True),
+    ".mov": _MOV,
+    ".mkv": replace(_MKA, holds_video=True),
+    ".webm": _WEBM,
 }
 
 
@@ -115,17 +163,32 @@ def format_of(path: str | os.PathLike) -> Format:
     raise AecError(f"{name} does not end in an extension that can be written: {', '.join(FORMATS)}.")
 
 
-def check_capacity(form: Format, name: str, rate: int, channels: int, data_bytes: int) -> None:
-    if rate not in form.rates_hz:
-        rates = form.rates_hz
-        listed = f"up to {rates[-1]}" if isinstance(rates, range) else ", ".join(map(str, rates))
-        reason = f"a rate of {rate} Hz (only {listed} Hz)"
-    elif form.container == "FLAC" and rate > 65_535 and rate % 10:
-        reason = f"a rate of {rate} Hz (above 65535 Hz, only multiples of 10)"
-    elif channels > form.max_channels:
-        reason = f"{channels} channels (at most {form.max_channels})"
-    elif form.max_bytes is not None and data_bytes > form.max_bytes:
-        reason = "more than 4 GiB"
-    else:
+def check_capacity(form: Format, name: str, sounds: list[Sound]) -> None:
+    """Raise `AecError` unless the format can hold these tracks, with a format that can."""
+    reasons = [reason for sound in sounds if (reason := obstacle(form, sound))]
+    if len(sounds) > 1 and not form.holds_tracks:
+        reasons.insert(0, f"{len(sounds)} tracks")
+    if not reasons:
         return
-    raise AecError(f"{name} cannot be written, because {form.label} cannot hold {reason}; .wav can.")
+    advice = "; .wav can"
+    if len(sounds) > 1 or (form.holds_video and sounds[0].like.origin.has_picture):
+        if not any(obstacle(_MKA, sound) for sound in sounds):
+            advice = "; .mkv can"
+        elif len(sounds) > 1:
+            advice = ""
+    raise AecError(f"{name} cannot be written, because {form.label} cannot hold {reasons[0]}{advice}.")
+
+
+def obstacle(form: Format, sound: Sound) -> str | None:
+    """What the format cannot hold of this sound, if anything."""
+    rate, rates = sound.like.rate, form.rates_hz
+    if rate not in rates:
+        listed = f"up to {rates[-1]}" if isinstance(rates, range) else ", ".join(map(str, rates))
+        return f"a rate of {rate} Hz (only {listed} Hz)"
+    if form.container == "FLAC" and rate > 65_535 and rate % 10:
+        return f"a rate of {rate} Hz (above 65535 Hz, only multiples of 10)"
+    if sound.channels > form.max_channels:
+        return f"{sound.channels} channels (at most {form.max_channels})"
+    if form.max_bytes is not None and sound.data_bytes > form.max_bytes:
+        return "more than 4 GiB"
+    return None

@@ -1,4 +1,4 @@
-"""What libsndfile does not tell: where the samples lie, whether all are there, and the time stamp.
+"""What libsndfile does not tell: where the samples lie, whether all are there, and what lies around.
 
 Only sizes are read here. The rate, channels and sample format are left to the libraries.
 """
@@ -11,7 +11,6 @@ from io import SEEK_END, RawIOBase
 from aec_cli.audio.samples import ByteOrder
 
 MAX_CHUNKS = 1_000  # real files have a dozen; a damaged one must not be walked eight bytes at a time
-MAX_BEXT_BYTES = 1 << 20
 MAX_PADDING_BYTES = 4_096  # less than this after the samples is a writer's padding, not lost sound
 MAX_OGG_PAGE_BYTES = 65_307
 TAG_MARKS = (b"TAG", b"ID3", b"id3 ", b"LIST", b"APETAGEX")
@@ -20,13 +19,21 @@ UNKNOWN_SIZES = (range(0x7EFF_0000, 0x8000_0001), range(0xFFFF_0000, 1 << 32), r
 
 
 @dataclass(frozen=True)
+class Chunk:
+    name: bytes
+    offset: int  # of its body
+    size: int
+
+
+@dataclass(frozen=True)
 class Header:
     data_offset: int = 0
     byte_order: ByteOrder = "<"  # the container's own; AIFF and CAF can override it for the samples
     unfinished: bool = False  # the samples run to the end of the file, whatever size is stated
     cut_short: bool = False
-    several_streams: bool = False  # an Ogg file of which libsndfile would read only the first part
-    bext: bytes | None = None
+    several_streams: bool = False  # an Ogg file of which libsndfile would read only the first
+    is_wav: bool = False  # so that its chunks fit another WAV as they are
+    chunks: tuple[Chunk, ...] = ()  # those that are whole
     channel_mask: int = 0
 
 
@@ -90,16 +97,27 @@ def _chunks(file: RawIOBase, offset: int, end: int, dialect: _Dialect) -> Iterat
         elif name == b"data" and size == 0xFFFF_FFFF and long_data_size:
             size = long_data_size
         yield name, offset, size
-        offset += size + -size % dialect.alignment
+        offset += size
+        if not (size % 2 and _lacks_pad_byte(file, offset, end)):
+            offset += -size % dialect.alignment
+
+
+def _lacks_pad_byte(file: RawIOBase, offset: int, end: int) -> bool:
+    """Some writers forget it, and the next chunk's name begins in its place."""
+    return (
+        offset + 8 <= end
+        and _is_name(read_at(file, offset, 4))
+        and not _is_name(read_at(file, offset + 4, 1))
+    )
 
 
 def _chunked_header(file: RawIOBase, file_bytes: int, dialect: _Dialect) -> Header:
-    data, bext, channel_mask = None, None, 0
+    data, chunks, channel_mask = None, [], 0
     for name, offset, size in _chunks(file, dialect.first_chunk, file_bytes, dialect):
+        if _is_name(name) and offset + size <= file_bytes:
+            chunks.append(Chunk(name, offset, size))
         if name == dialect.data_name and data is None:
             data = offset, size
-        elif name == b"bext" and size <= min(MAX_BEXT_BYTES, file_bytes - offset):
-            bext = read_at(file, offset, size)
         elif name == b"fmt " and size >= 24 and read_at(file, offset, 2) == b"\xfe\xff":
             channel_mask = int.from_bytes(read_at(file, offset + 20, 4), "little")
     if data is None:
@@ -111,9 +129,14 @@ def _chunked_header(file: RawIOBase, file_bytes: int, dialect: _Dialect) -> Head
         byte_order="<" if dialect.chunk_header.startswith("<") else ">",
         unfinished=unfinished,
         cut_short=not unfinished and offset + size > file_bytes,
-        bext=bext,
+        is_wav=dialect is _RIFF,
+        chunks=tuple(chunk for chunk in chunks if chunk.offset < offset or not unfinished),
         channel_mask=channel_mask,
     )
+
+
+def _is_name(name: bytes) -> bool:
+    return all(32 <= letter < 127 for letter in name)
 
 
 def _is_unknown(size: int, available_bytes: int) -> bool:
@@ -129,7 +152,7 @@ def _samples_go_on(file: RawIOBase, file_bytes: int, dialect: _Dialect, offset: 
         if read_at(file, start, 8).startswith(TAG_MARKS):
             return False
         name, body, body_bytes = next(_chunks(file, start, file_bytes, dialect), (b"\0", 0, 0))
-        if all(32 <= letter < 127 for letter in name) and body + body_bytes <= file_bytes:
+        if _is_name(name) and body + body_bytes <= file_bytes:
             return False
     return True
 
@@ -139,6 +162,7 @@ def _ogg_header(file: RawIOBase, file_bytes: int) -> Header:
     page = tail[max(tail.rfind(b"OggS\0"), 0) :]
     if len(page) < 27 or not page.startswith(b"OggS"):
         return Header(cut_short=True)
-    ends_stream, serial, segments = page[5] & 4, page[14:18], page[26]
+    ends_stream, segments = page[5] & 4, page[26]
     is_whole = len(page) >= 27 + segments + sum(page[27 : 27 + segments])
-    return Header(cut_short=not (ends_stream and is_whole), several_streams=serial != read_at(file, 14, 4))
+    has_second_stream = read_at(file, 0, MAX_OGG_PAGE_BYTES).count(b"OggS\0\x02") > 1
+    return Header(cut_short=not (ends_stream and is_whole), several_streams=has_second_stream)

@@ -2,16 +2,22 @@
 
 import os
 import stat
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from io import FileIO, RawIOBase
+from typing import Self
 
 from aec_cli.audio import sndfile_reader
 from aec_cli.audio.headers import read_header
-from aec_cli.audio.recording import Recording, Track
+from aec_cli.audio.origin import Origin
+from aec_cli.audio.parts import part_offsets
+from aec_cli.audio.recording import Decoded, Recording
 from aec_cli.audio.storage import Spool, cause_of
+from aec_cli.audio.tracks import Track, default_track, listed
 from aec_cli.errors import AecError
 
-__all__ = ["Recording", "open_recording"]
+__all__ = ["AudioFile", "Recording", "open_file", "open_recording"]
 
 DEFAULT_BLOCK_FRAMES = 1 << 16
 PIPE_BLOCK_BYTES = 1 << 20
@@ -19,26 +25,109 @@ STDIN_FD = 0
 
 
 def open_recording(
-    path: str | os.PathLike, *, channel: int | None = None, block_frames: int = DEFAULT_BLOCK_FRAMES
+    path: str | os.PathLike,
+    *,
+    track: int | None = None,
+    channel: int | None = None,
+    block_frames: int = DEFAULT_BLOCK_FRAMES,
 ) -> Recording:
-    """Open a file, a pipe, or standard input for "-". `channel` picks one, counted from 1.
+    """One recording of `open_file`. `track` and `channel` each pick one, counted from 1."""
+    with ExitStack() as on_failure:
+        file = on_failure.enter_context(open_file(path, block_frames=block_frames))
+        recording = file.recording(track).select(channel)
+        on_failure.pop_all()
+    return recording
 
-    Pipes and compressed files are unpacked into a temporary file now, `block_frames` at a time where the
-    codec leaves a choice. Whatever cannot be read raises `AecError`.
+
+def open_file(path: str | os.PathLike, *, block_frames: int = DEFAULT_BLOCK_FRAMES) -> "AudioFile":
+    """Open a file, a pipe, or standard input for "-". Whatever cannot be read raises `AecError`.
+
+    Pipes and compressed sound are unpacked into temporary files, `block_frames` at a time where the codec
+    leaves a choice.
     """
     path = os.fsdecode(path)
     name = "standard input" if path == "-" else path
-    with ExitStack() as on_failure:
+    with ExitStack() as on_failure, _explaining_failure(name):
         resources = on_failure.enter_context(ExitStack())
-        try:
-            track = _read_track(_open_seekable(path, name, resources), name, resources, block_frames)
-        except FileNotFoundError as error:
-            raise AecError(f"{name} does not exist.") from error
-        except OSError as error:
-            raise AecError(f"{name} could not be read: {cause_of(error)}.") from error
-        recording = Recording(name, track, resources).select(channel)
+        file = AudioFile(name, _open_seekable(path, name, resources), resources, block_frames)
         on_failure.pop_all()
-    return recording
+    return file
+
+
+class AudioFile:
+    """An open file with one audio track or several. Closing it, or any of its recordings, closes all."""
+
+    def __init__(self, name: str, file: RawIOBase, resources: ExitStack, block_frames: int) -> None:
+        size_bytes = file.seek(0, os.SEEK_END)
+        if size_bytes == 0:
+            raise AecError(f"{name} is empty.")
+        self.name, self._resources = name, resources
+        self._recordings: dict[int, Recording] = {}
+        header = read_header(file)
+        part_edges = (*part_offsets(file, header), size_bytes)
+        unexplored = Origin(name, file, part_edges, header, tracks=())
+        decoded = None
+        if len(unexplored.parts()) == 1:
+            decoded = sndfile_reader.decode(file, name, header, resources, block_frames)
+        if decoded is None:
+            from aec_cli.audio.ffmpeg import contents  # PyAV is slow to import
+
+            self._origin = contents.explored(unexplored)
+        else:
+            self._origin = replace(unexplored, tracks=(Track(1, decoded.storage.channels),))
+            self._keep(1, decoded)
+        self.tracks = self._origin.tracks
+
+    def recording(self, track: int | None = None) -> Recording:
+        """A track, counted from 1; for None, the one that a player plays. Each is decoded only once."""
+        number = default_track(self.tracks).number if track is None else track
+        if not 1 <= number <= len(self.tracks):
+            raise AecError(f"{self.name} has no audio track {number}, only {listed(self.tracks)}.")
+        if number not in self._recordings:
+            from aec_cli.audio.ffmpeg import reader
+
+            with _explaining_failure(self.name):
+                self._keep(number, reader.decode(self._origin, number, self._resources))
+        recording = self._recordings[number]
+        if track is None and len(self.tracks) > 1:
+            recording.warn_once(
+                f"{self.name} has {len(self.tracks)} audio tracks, of which only track {number} is used."
+            )
+        return recording
+
+    def recordings(self) -> list[Recording]:
+        return [self.recording(track.number) for track in self.tracks]
+
+    def close(self) -> None:
+        with self._origin.lock:
+            self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _keep(self, number: int, decoded: Decoded) -> None:
+        recording = Recording(self._origin, number, decoded, self._resources)
+        if recording.frames == 0:
+            raise AecError(f"{recording.name} holds no samples.")
+        if self._origin.header.cut_short or decoded.cut_short:
+            seconds = recording.frames / recording.rate
+            recording.warn_once(
+                f"{recording.name} was cut short; the {seconds:.2f} s that it holds are used."
+            )
+        self._recordings[number] = recording
+
+
+@contextmanager
+def _explaining_failure(name: str) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise AecError(f"{name} does not exist.") from error
+    except OSError as error:
+        raise AecError(f"{name} could not be read: {cause_of(error)}.") from error
 
 
 def _open_seekable(path: str, name: str, resources: ExitStack) -> RawIOBase:
@@ -59,21 +148,3 @@ def _open_seekable(path: str, name: str, resources: ExitStack) -> RawIOBase:
     while data := os.read(descriptor, PIPE_BLOCK_BYTES):
         spool.append(data)
     return spool.file
-
-
-def _read_track(file: RawIOBase, name: str, resources: ExitStack, block_frames: int) -> Track:
-    if file.seek(0, os.SEEK_END) == 0:
-        raise AecError(f"{name} is empty.")
-    header = read_header(file)
-    track = sndfile_reader.read_track(file, name, header, resources, block_frames)
-    if track is None:
-        from aec_cli.audio import ffmpeg_reader  # PyAV is slow to import
-
-        track = ffmpeg_reader.read_track(file, name, header, resources)
-    if track.storage.frames == 0:
-        raise AecError(f"{name} holds no samples.")
-    if header.cut_short or track.cut_short:
-        seconds = track.storage.frames / track.rate
-        track.warnings.append(f"{name} was cut short; the {seconds:.2f} s that it holds are used.")
-    track.bext, track.channel_mask = header.bext, header.channel_mask
-    return track

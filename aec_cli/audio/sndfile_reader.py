@@ -7,7 +7,7 @@ from io import RawIOBase
 import soundfile as sf
 
 from aec_cli.audio.headers import Header, read_at
-from aec_cli.audio.recording import Track, check_limits
+from aec_cli.audio.recording import Decoded, check_limits
 from aec_cli.audio.samples import SAMPLE_BYTES, ByteOrder
 from aec_cli.audio.storage import RawStorage, SoundFileStorage, Spool, Storage, exact_dtype
 
@@ -25,9 +25,9 @@ class _SoundFile(sf.SoundFile):
         return not self.forward_only and super().seekable()
 
 
-def read_track(
+def decode(
     file: RawIOBase, name: str, header: Header, resources: ExitStack, block_frames: int
-) -> Track | None:
+) -> Decoded | None:
     """None means that the file is one for FFmpeg: libsndfile cannot read it, or not all of it."""
     if header.several_streams or _starts_like_mp3(file):
         return None
@@ -43,7 +43,7 @@ def read_track(
         return None
     subtype = sound.subtype
     sample_format = subtype if subtype in SAMPLE_BYTES else _WIDE_SUBTYPES.get(subtype, "PCM_16")
-    return Track(storage, sound.samplerate, sample_format)
+    return Decoded(storage, sound.samplerate, sample_format)
 
 
 def _starts_like_mp3(file: RawIOBase) -> bool:

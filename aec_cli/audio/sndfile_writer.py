@@ -1,4 +1,4 @@
-"""Write FLAC, AIFF, CAF, Wave64 and Ogg through libsndfile, without letting it hide a failed write."""
+"""Write FLAC, AIFF, CAF, Wave64 and Vorbis through libsndfile, without letting it hide a failed write."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -9,8 +9,8 @@ import numpy as np
 import soundfile as sf
 
 from aec_cli.audio.formats import Format
-from aec_cli.audio.recording import Recording
 from aec_cli.audio.samples import quantise
+from aec_cli.audio.sound import Sound
 from aec_cli.audio.storage import cause_of, write_all
 
 MAX_WRITE_FRAMES = 1 << 14  # libvorbis puts a whole write on the stack
@@ -38,17 +38,19 @@ class _WatchedFile:
 
 
 class SndfileWriter:
-    def __init__(self, file: RawIOBase, like: Recording, sample_format: str, form: Format) -> None:
-        self._file, self._sample_format = _WatchedFile(file), sample_format
+    def __init__(self, file: RawIOBase, sound: Sound, form: Format) -> None:
+        self._file, self._sample_format = _WatchedFile(file), sound.sample_format
         # A KeyboardInterrupt raised inside a callback from C would be lost. Only the main thread is ever
         # interrupted, so libsndfile runs on another.
         self._thread = ThreadPoolExecutor(1)
-        subtype = form.codec or sample_format
+        subtype = form.codec or sound.sample_format
         self._sound = self._call(
-            lambda: sf.SoundFile(self._file, "w", like.rate, like.channels, subtype, format=form.container)
+            lambda: sf.SoundFile(
+                self._file, "w", sound.like.rate, sound.channels, subtype, format=form.container
+            )
         )
 
-    def write(self, block: np.ndarray) -> None:
+    def write(self, block: np.ndarray, _index: int, /) -> None:
         self._call(self._write, quantise(block, self._sample_format))
         self._check()
 

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from io import RawIOBase
+from io import SEEK_CUR, RawIOBase
 from typing import Protocol, cast
 
 import numpy as np
@@ -77,6 +77,11 @@ class Spool:
     def append(self, data: bytes | np.ndarray) -> None:
         with self._explaining_failure():
             write_all(self.file, data if isinstance(data, bytes) else data.tobytes())
+
+    def resize_by(self, count_bytes: int) -> None:
+        """What is added is a hole of zeros, which takes no time and, on most file systems, no room."""
+        with self._explaining_failure():
+            self.file.truncate(self.file.seek(count_bytes, SEEK_CUR))
 
     def as_storage(self, channels: int, dtype: DTypeLike) -> RawStorage:
         """All that was appended, as samples of this dtype."""

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from io import FileIO, RawIOBase
 from typing import Any, Protocol, Self
@@ -18,19 +18,34 @@ from aec_cli.audio.destination import (
     replace_atomically,
 )
 from aec_cli.audio.formats import WAV, check_capacity, format_of
+from aec_cli.audio.labels import Labels
+from aec_cli.audio.plan import Notes, Plan
 from aec_cli.audio.recording import Recording
-from aec_cli.audio.samples import FLOAT_FORMATS, SAMPLE_BYTES
+from aec_cli.audio.samples import FLOAT_FORMATS
 from aec_cli.audio.sndfile_writer import SndfileWriter
+from aec_cli.audio.sound import Sound
+from aec_cli.audio.wav_chunks import lost_chunks
 from aec_cli.audio.wav_writer import MAX_RIFF_BYTES, WavWriter
 from aec_cli.errors import AecError
 
-__all__ = ["Output", "check_destination", "encode_clip", "open_output", "remove_leftovers"]
+__all__ = [
+    "Output",
+    "check_destination",
+    "encode_clip",
+    "open_output",
+    "open_tracks_output",
+    "remove_leftovers",
+]
+
+# Vorbis takes these counts as surround sound, in an order of its own, and at these rates six as 5.1.
+VORBIS_SURROUND_CHANNELS = (3, 5, 6, 7, 8)
+VORBIS_BASS_CHANNEL_RATES_HZ = range(40_000, 70_001)
 
 
 class _Writer(Protocol):
     """Failures are `OSError`s. `finish` completes the file; `close` follows whether or not it ran."""
 
-    def write(self, block: np.ndarray) -> None: ...
+    def write(self, block: np.ndarray, index: int, /) -> None: ...
     def finish(self) -> None: ...
     def close(self) -> None: ...
 
@@ -44,28 +59,44 @@ def check_destination(path: str | os.PathLike, inputs: Iterable[str | os.PathLik
 
 
 def open_output(
-    path: str | os.PathLike, like: Recording, *, max_riff_bytes: int = MAX_RIFF_BYTES
+    path: str | os.PathLike,
+    like: Recording,
+    *,
+    mix_channels: int | None = None,
+    max_riff_bytes: int = MAX_RIFF_BYTES,
 ) -> "Output":
     """An output with the rate, channels and length of `like`, to use in a `with`. "-" is WAV on stdout.
 
-    A WAV that would be larger than `max_riff_bytes` is written as RF64.
+    It takes the place of `like` among all else that its file holds. With `mix_channels`, it has that many
+    channels and is the only audio track. A WAV larger than `max_riff_bytes` is written as RF64.
     """
-    return Output(os.fsdecode(path), like, max_riff_bytes)
+    form = format_of(path)
+    sound = Sound(like, mix_channels or like.channels, form.nearest_sample_format(like.sample_format))
+    return Output(os.fsdecode(path), Plan(form, [sound], is_mix=mix_channels is not None), max_riff_bytes)
+
+
+def open_tracks_output(path: str | os.PathLike, tracks: Sequence[Recording]) -> "Output":
+    """As `open_output`, in the place of several tracks of one file. Write to them in turns."""
+    if any(like.origin is not tracks[0].origin for like in tracks) or len(
+        {like.track for like in tracks}
+    ) < len(tracks):
+        raise ValueError("expected different tracks of one file")
+    form = format_of(path)
+    sounds = [Sound(like, like.channels, form.nearest_sample_format(like.sample_format)) for like in tracks]
+    return Output(os.fsdecode(path), Plan(form, sounds), MAX_RIFF_BYTES)
 
 
 class Output:
     """The file appears when the `with` block ends well. After any exception, what was there is untouched."""
 
-    def __init__(self, path: str, like: Recording, max_riff_bytes: int) -> None:
-        self._path, self._like, self._max_riff_bytes = path, like, max_riff_bytes
+    def __init__(self, path: str, plan: Plan, max_riff_bytes: int) -> None:
+        self._path, self._plan, self._max_riff_bytes = path, plan, max_riff_bytes
         self.name = "standard output" if path == "-" else path
         self.warnings: list[str] = []  # complete once the block has ended
-        self._format = format_of(path)
-        self._sample_format = self._format.nearest_sample_format(like.sample_format)
-        self._clips = self._format.lossy or self._sample_format not in FLOAT_FORMATS
-        self._frames = self._clipped_samples = self._invalid_samples = 0
-        data_bytes = like.frames * like.channels * SAMPLE_BYTES[self._sample_format]
-        check_capacity(self._format, self.name, like.rate, like.channels, data_bytes)
+        self._notes = Notes(self.name, plan.origin.name)
+        self._written_frames = [0] * len(plan.sounds)
+        self._clipped_samples = self._invalid_samples = 0
+        check_capacity(plan.form, self.name, plan.sounds)
         self._lifetime = self._open()
 
     def __enter__(self) -> Self:
@@ -75,24 +106,27 @@ class Output:
     def __exit__(self, *exception: Any) -> None:
         self._lifetime.__exit__(*exception)
 
-    def write(self, block: np.ndarray) -> None:
-        """Append floats of shape (frames, channels), full scale at ±1."""
-        if block.ndim != 2 or block.shape[1] != self._like.channels:
-            raise ValueError(f"expected {self._like.channels} channels, not a block of shape {block.shape}")
-        self._frames += len(block)
-        if self._frames > self._like.frames:
-            raise ValueError(f"expected {self._like.frames} frames, not {self._frames} or more")
+    def write(self, block: np.ndarray, index: int = 0) -> None:
+        """Append floats of shape (frames, channels), full scale at ±1, to the track given at `index`."""
+        sound = self._plan.sounds[index]
+        if block.ndim != 2 or block.shape[1] != sound.channels:
+            raise ValueError(f"expected {sound.channels} channels, not a block of shape {block.shape}")
+        self._written_frames[index] += len(block)
+        if self._written_frames[index] > sound.like.frames:
+            raise ValueError(
+                f"expected {sound.like.frames} frames, not {self._written_frames[index]} or more"
+            )
         if len(block):
             with explaining_failure(self._path):
-                self._writer.write(self._within_range(block))
+                self._writer.write(self._within_range(block, sound), index)
 
-    def _within_range(self, block: np.ndarray) -> np.ndarray:
+    def _within_range(self, block: np.ndarray, sound: Sound) -> np.ndarray:
         if block.min() >= -1 and block.max() <= 1:  # false for NaN too
             return block
         finite = np.isfinite(block)
         self._invalid_samples += block.size - int(np.count_nonzero(finite))
         block = np.where(finite, block, 0)
-        if not self._clips:
+        if sound.sample_format in FLOAT_FORMATS and not self._plan.form.lossy:
             return block
         self._clipped_samples += int(np.count_nonzero(np.abs(block) > 1))
         return np.clip(block, -1, 1)
@@ -103,32 +137,48 @@ class Output:
             writer = self._open_writer(resources)
             resources.callback(writer.close)
             yield writer
-            if self._frames != self._like.frames:
-                raise ValueError(f"expected {self._like.frames} frames, not {self._frames}")
+            expected_frames = [sound.like.frames for sound in self._plan.sounds]
+            if self._written_frames != expected_frames:
+                raise ValueError(f"expected {expected_frames} frames, not {self._written_frames}")
             writer.finish()
         self.warnings.extend(self._closing_warnings())
 
     def _open_writer(self, resources: ExitStack) -> _Writer:
-        like, form, sample_format = self._like, self._format, self._sample_format
+        plan, form, notes = self._plan, self._plan.form, self._notes
         if form is WAV and is_stream(self._path):
-            return WavWriter(_open_stream(self._path, resources), like, sample_format, self._max_riff_bytes)
+            return WavWriter(_open_stream(self._path, resources), plan, notes, self._max_riff_bytes)
         temporary = resources.enter_context(replace_atomically(self._path))
+        if form is WAV:
+            return WavWriter(
+                resources.enter_context(FileIO(temporary, "w")), plan, notes, self._max_riff_bytes
+            )
+        notes.losses.extend(lost_chunks(plan.origin))
         if form.writer == "ffmpeg":
-            from aec_cli.audio.ffmpeg_writer import FfmpegWriter  # PyAV is slow to import
+            from aec_cli.audio.ffmpeg.writer import FfmpegWriter  # PyAV is slow to import
 
-            return FfmpegWriter(temporary, like, sample_format, form, self.warnings)
-        file = resources.enter_context(FileIO(temporary, "w"))
-        if form.writer == "sndfile":
-            return SndfileWriter(file, like, sample_format, form)
-        return WavWriter(file, like, sample_format, self._max_riff_bytes)
+            return FfmpegWriter(temporary, plan, notes)
+        labels = plan.labels().starting_at(plan.sounds[0].like.start_s)
+        if labels and form.tagger:
+            from aec_cli.audio.ffmpeg.relabelling_writer import RelabellingWriter
+
+            return RelabellingWriter(temporary, plan, labels, notes)
+        notes.losses.extend(labels.missing_from(Labels()))
+        return SndfileWriter(resources.enter_context(FileIO(temporary, "w")), plan.sounds[0], form)
 
     def _closing_warnings(self) -> Iterator[str]:
         if self._clipped_samples:
             yield f"{self.name} was clipped at full scale in {self._clipped_samples} of its samples."
         if self._invalid_samples:
             yield f"{self.name} has silence for {self._invalid_samples} NaN or infinite samples."
-        if self._like.bext is not None and self._format is not WAV:
-            yield f"{self.name} lacks the time stamp of {self._like.name}, which only .wav keeps."
+        sound = self._plan.sounds[0]
+        if self._plan.form.codec == "VORBIS" and sound.channels in VORBIS_SURROUND_CHANNELS:
+            is_muffled = sound.channels == 6 and sound.like.rate in VORBIS_BASS_CHANNEL_RATES_HZ
+            harm = "channel 6 keeps only its bass, and " if is_muffled else ""
+            yield (
+                f"{self.name} is surround sound to Vorbis, so {harm}many programs will move channel 2 and "
+                "those after it; .flac keeps each channel whole and in order."
+            )
+        yield from self._notes.sentences()
 
 
 def _open_stream(path: str, resources: ExitStack) -> RawIOBase:

@@ -76,12 +76,6 @@ def test_video_without_sound(tmp_path):
         open_recording(save_media(tmp_path / "a.mp4", sweep(1), "aac", picture="mpeg4", tracks=0))
 
 
-def test_other_tracks_are_not_dropped_silently(tmp_path):
-    path = save_media(tmp_path / "a.mkv", sweep(0.5), "flac", picture="mpeg4", tracks=2)
-    assert "a.mkv has 2 audio tracks" in load(path)[1][0]
-    assert "a.mkv were not copied" in copy(path, tmp_path / "b.mkv")[0]
-
-
 def test_playlist_opens_no_other_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save(tmp_path / "other.wav", sweep(0.1))

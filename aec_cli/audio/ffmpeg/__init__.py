@@ -1,0 +1,1 @@
+"""All that goes through PyAV, which is slow to import: nothing outside imports this before it is needed."""

@@ -1,0 +1,55 @@
+"""Read a finished output back, to name what did not arrive: a muxer drops what it cannot hold unasked."""
+
+from pathlib import Path
+from typing import Any
+
+import av
+
+from aec_cli.audio.ffmpeg.labelling import read_labels
+from aec_cli.audio.ffmpeg.opening import fraction, is_cover, is_picture, open_container
+from aec_cli.audio.labels import Labels, missing_keys, named_tags, users_tags
+
+_COLOUR_FIELDS = ("color_primaries", "color_trc", "colorspace")
+_UNSPECIFIED_COLOUR = 2
+
+
+def missing_from_file(path: Path, labels: Labels, streams: list[Any] | None = None) -> list[str]:
+    """Each loss, as a noun. `streams` are the input's, in the output's order."""
+    try:
+        with path.open("rb", buffering=0) as file, open_container(file) as written:
+            losses = []
+            played = [new for new in written.streams if not is_cover(new) and new.type != "attachment"]
+            for old, new in zip(streams or [], played, strict=False):
+                losses += _missing_from_stream(old, new)
+            return labels.missing_from(read_labels(written)) + losses
+    except av.FFmpegError:
+        return labels.missing_from(Labels())
+
+
+def stream_name(stream: Any) -> str:
+    if is_picture(stream):
+        return "the picture"
+    siblings = [each.index for each in stream.container.streams if each.type == stream.type]
+    noun = {"attachment": "attachment", "unknown": "unknown track"}.get(stream.type, f"{stream.type} track")
+    return f"{noun} {siblings.index(stream.index) + 1}"
+
+
+def _missing_from_stream(old: Any, new: Any) -> list[str]:
+    if old is None:
+        return []
+    keys = [
+        key for key in missing_keys(users_tags(old.metadata), new.metadata) if key.lower() != "handler_name"
+    ]
+    losses = named_tags(keys, owner=f"{stream_name(old)}'s")
+    if is_picture(old) and new.type == "video" and new.codec_context:
+        old_aspect, new_aspect = (fraction(each.sample_aspect_ratio) or 1 for each in (old, new))
+        if abs(new_aspect - old_aspect) * old.codec_context.width >= 1:  # Matroska rounds to whole pixels
+            losses.append(f"the pixel aspect of {old_aspect.numerator}:{old_aspect.denominator}")
+        for name in _COLOUR_FIELDS:
+            if getattr(old.codec_context, name) not in (
+                _UNSPECIFIED_COLOUR,
+                0,
+                getattr(new.codec_context, name),
+            ):
+                return [*losses, "the colour data"]
+    return losses

@@ -1,0 +1,56 @@
+"""What an output is to hold, and what there is to say about it afterwards."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from aec_cli.audio.formats import Format
+from aec_cli.audio.labels import Labels
+from aec_cli.audio.origin import Origin
+from aec_cli.audio.sound import Sound
+from aec_cli.audio.wav_chunks import own_chunks
+
+
+@dataclass(frozen=True)
+class Plan:
+    form: Format
+    sounds: list[Sound]  # each like another track of one file
+    is_mix: bool = False
+
+    @property
+    def origin(self) -> Origin:
+        return self.sounds[0].like.origin
+
+    @property
+    def follows_tracks(self) -> bool:
+        """Whether both files are of a kind that has tracks, each with its place, title and language."""
+        return self.form.holds_tracks and self.origin.has_named_tracks
+
+    @property
+    def keeps_companions(self) -> bool:
+        """An audio file made from a video holds the cleaned sound alone."""
+        return self.form.holds_video or not self.origin.has_picture
+
+    def labels(self) -> Labels:
+        """The input's, with chapters timed from its beginning."""
+        if self.origin.header.is_wav and not own_chunks(self.origin):
+            return Labels()
+        from aec_cli.audio.ffmpeg.labelling import labels_of  # PyAV is slow to import
+
+        return labels_of(self.origin)
+
+
+@dataclass
+class Notes:
+    output_name: str
+    input_name: str
+    losses: list[str] = field(default_factory=list)  # each a noun, such as "the cover art"
+    _remarks: list[str] = field(default_factory=list)
+
+    def remark(self, predicate: str) -> None:
+        self._remarks.append(f"{self.output_name} {predicate}.")
+
+    def sentences(self) -> Iterator[str]:
+        yield from self._remarks
+        if self.losses:
+            losses = "; ".join(self.losses)
+            yield f"{self.output_name} could not take these from {self.input_name}: {losses}."
