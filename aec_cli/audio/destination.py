@@ -7,7 +7,7 @@ import secrets
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -25,7 +25,7 @@ def check_writable(path: str | os.PathLike, inputs: Iterable[str | os.PathLike])
     existing = _status(name, STDOUT_FD)
     if existing and (stat.S_ISREG(existing.st_mode) or stat.S_ISFIFO(existing.st_mode)):
         for source in map(os.fsdecode, inputs):
-            if _identity(source, STDIN_FD) == _identity(name, STDOUT_FD):
+            if input_identity(source) == _identity(name, STDOUT_FD):
                 shown = "standard output" if name == "-" else name
                 raise AecError(f"{shown} is also an input, which is never overwritten; name another output.")
     if name == "-":
@@ -39,6 +39,11 @@ def check_writable(path: str | os.PathLike, inputs: Iterable[str | os.PathLike])
     if not is_stream(name):
         with explaining_failure(name):
             _check_folder(name)
+
+
+def input_identity(path: str | os.PathLike) -> Hashable:
+    """Equal for any two names of one input, by whatever link or redirection."""
+    return _identity(os.fsdecode(path), STDIN_FD)
 
 
 def is_stream(path: str | os.PathLike) -> bool:
