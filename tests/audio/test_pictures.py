@@ -81,3 +81,10 @@ def test_advice_for_a_picture_that_does_not_fit_works(tmp_path, name, picture):
     assert extensions
     for extension in extensions:
         invert(source, tmp_path / f"b{extension}")
+
+
+def test_time_code_of_the_whole_file_reaches_quicktime(tmp_path):
+    source = save_film(tmp_path / "a.mkv", TAKES, tags={"timecode": "10:00:00:05"})
+    assert invert(source, tmp_path / "b.mov") == []
+    with av.open(str(tmp_path / "b.mov")) as written:
+        assert written.streams.data[0].metadata["timecode"] in ("10:00:00:05", "10:00:00:5")

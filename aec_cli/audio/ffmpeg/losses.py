@@ -7,7 +7,7 @@ import av
 
 from aec_cli.audio.ffmpeg.labelling import read_labels
 from aec_cli.audio.ffmpeg.opening import fraction, is_cover, is_picture, open_container
-from aec_cli.audio.labels import Labels, missing_keys, named_tags, users_tags
+from aec_cli.audio.labels import Labels, missing_keys, named_tags, tag_value, users_tags
 
 _COLOUR_FIELDS = ("color_primaries", "color_trc", "colorspace")
 _UNSPECIFIED_COLOUR = 2
@@ -21,7 +21,11 @@ def missing_from_file(path: Path, labels: Labels, streams: list[Any] | None = No
             played = [new for new in written.streams if not is_cover(new) and new.type != "attachment"]
             for old, new in zip(streams or [], played, strict=False):
                 losses += _missing_from_stream(old, new)
-            return labels.missing_from(read_labels(written)) + losses
+            found = read_labels(written)
+            for new in written.streams.video:  # QuickTime moves the file's time code to its picture
+                if time_code := tag_value(new.metadata, "timecode"):
+                    found.tags["timecode"] = time_code
+            return labels.missing_from(found) + losses
     except av.FFmpegError:
         return labels.missing_from(Labels())
 
