@@ -85,3 +85,31 @@ def without(samples, *spans_s):
     """`samples` with each (start, length) cut out."""
     cut = np.concatenate([np.arange(at(start), at(start) + at(length)) for start, length in spans_s])
     return np.delete(samples, cut, axis=0)
+
+
+def conversation(seconds, people=2, turn_s=4.0):
+    """Voices that take turns, and overlap a little at each change."""
+    time_s, voices = np.arange(at(seconds)) / RATE, []
+    for person in range(people):
+        # The far voice never pauses for long; each person has it at another pitch and place.
+        voice = resample_poly(speech("far", 1.4 * seconds + 7 * person), 40 + (0, -9, 8)[person], 40)
+        into_turn_s = (time_s - person * turn_s) % (people * turn_s)
+        gate = np.clip(np.minimum(into_turn_s, turn_s + 0.4 - into_turn_s) / 0.02, 0, 1)
+        voices.append(voice[at(5 * person) :][: at(seconds)] * gate)
+    return voices
+
+
+def hiss(frames, seed=0):
+    return np.random.default_rng(seed).normal(0, 2e-4, frames)
+
+
+def table(voices, bleed_db=-12):
+    """For each person's microphone, what it should hold and the bleed in it."""
+    wanted, bleed = [], []
+    for own, voice in enumerate(voices):
+        wanted.append(voice + 0.1 * play(voice, room(own, 0.008)) + hiss(len(voice), own))
+        paths = {
+            k: room(10 + 3 * own + k, 0.003 + 0.001 * (own + 2 * k)) for k in range(len(voices)) if k != own
+        }
+        bleed.append(10 ** (bleed_db / 20) * sum(play(voices[k], path) for k, path in paths.items()))
+    return wanted, bleed

@@ -19,6 +19,7 @@ from aec_cli.runtime.thread_pool import ThreadPool
 
 SIZE, HOP = 2048, 1024
 FIRST_BIN, BINS = 24, 960  # 94 Hz to 3.75 kHz
+VOICE_BINS = slice(77, 870)  # 300 Hz to 3.4 kHz, which the smallest loudspeaker plays
 RADIANS_A_SECOND = 2 * np.pi * RATE / SIZE * np.arange(BINS)
 FRAMES_A_BLOCK = 8
 BLOCK_S = FRAMES_A_BLOCK * HOP / RATE
@@ -41,6 +42,7 @@ class Span:
 
     line: Piece
     cross: np.ndarray  # (loudspeakers, frames, BINS)
+    ratios_db: np.ndarray  # for each block, the microphone's level over the far end's
 
     def block_times_s(self) -> np.ndarray:
         return self.line.start_s + BLOCK_S * (np.arange(self.cross.shape[1] // FRAMES_A_BLOCK) + 0.5)
@@ -49,9 +51,8 @@ class Span:
         """(blocks, loudspeakers, BINS): each block's frames summed as if they had been read with `drift`."""
         offsets_s = (np.arange(FRAMES_A_BLOCK) - (FRAMES_A_BLOCK - 1) / 2) * HOP / RATE
         turns = phasors((drift - self.line.drift) * offsets_s)
-        return np.sum(self.cross.reshape(len(self.cross), -1, FRAMES_A_BLOCK, BINS) * turns, axis=2).swapaxes(
-            0, 1
-        )
+        by_block = self.cross.reshape(len(self.cross), -1, FRAMES_A_BLOCK, BINS)
+        return np.sum(by_block * turns, axis=2).swapaxes(0, 1)
 
 
 def phasors(advances_s: np.ndarray, bins: int = BINS) -> np.ndarray:
@@ -118,12 +119,20 @@ def _lines(votes: np.ndarray, chapter: np.ndarray, drift: float) -> list[Piece]:
 def _read_span(far: Source, mic: Source, line: Piece) -> Span:
     count = round((line.end_s - line.start_s) * RATE) + HOP
     start_s = line.start_s - HOP / RATE / 2
-    heard, cross = stft(read_narrowband(mic, start_s, count)[0], HOP, SIZE, BINS)[1:-1], []
+    heard = stft(read_narrowband(mic, start_s, count)[0], HOP, SIZE, BINS)[1:-1]
+    cross, far_energies = [], []
     for loudspeaker in read_narrowband(far, start_s, count, line):
         played = stft(loudspeaker, HOP, SIZE, BINS)[1:-1]
         played[:, :FIRST_BIN] = 0
         cross.append(_whitened_cross(played, heard, _steady_power(played)))
-    return Span(line, np.stack(cross))
+        far_energies.append(_block_energies(played))
+    ratios_db = 10 * np.log10(_block_energies(heard) / np.sum(far_energies, axis=0))
+    return Span(line, np.stack(cross), ratios_db)
+
+
+def _block_energies(spectra: np.ndarray) -> np.ndarray:
+    parts = spectra[:, VOICE_BINS].view(np.float32)
+    return np.einsum("tb,tb->t", parts, parts).reshape(-1, FRAMES_A_BLOCK).sum(axis=1) + 1e-9
 
 
 def _steady_power(spectra: np.ndarray) -> np.ndarray:

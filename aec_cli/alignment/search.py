@@ -1,68 +1,76 @@
-"""The whole search: coarse votes, then drift, exact sightings, lines through them, and the jumps."""
+"""The whole search: coarse votes, the routes along them, which of those are echoes, and their time map."""
 
-import math
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 
-from aec_cli.alignment.coarse import find_votes
-from aec_cli.alignment.drift import spans_with_drift
-from aec_cli.alignment.fitting import fit_rough_runs, fit_runs
-from aec_cli.alignment.jumps import cut_between
+from aec_cli.alignment.coarse import Vote, find_votes
+from aec_cli.alignment.direction import JudgedRoute, is_way_back, judge_routes
+from aec_cli.alignment.fitting import fit_rough_runs
+from aec_cli.alignment.following import Sides, Trail, follow_route, follow_votes, map_route, map_runs
 from aec_cli.alignment.onsets import OnsetMatcher
-from aec_cli.alignment.timemap import Piece, TimeMap
-from aec_cli.alignment.tracking import Tracker
-from aec_cli.dsp.source import Source, duration_s
+from aec_cli.alignment.routes import Route, find_routes, joined
+from aec_cli.alignment.soundings import Sounding, ringing_db
+from aec_cli.alignment.timemap import TimeMap
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 
-WHOLE_SAMPLE_S = 4e-6  # a level piece this near a whole sample is taken as on it, and is not resampled
+
+@dataclass(frozen=True)
+class Exploration:
+    """All that two recordings share, whichever way it went."""
+
+    votes: list[Vote]
+    windows: int  # that could have voted
+    trail: Trail
+    routes: list[Route]
 
 
 @dataclass(frozen=True)
 class Alignment:
-    time_map: TimeMap
-    looks_swapped: bool = False
+    time_map: TimeMap | None  # None where there is no echo
+    echo: JudgedRoute | None = None
+    way_back: JudgedRoute | None = None  # by which the microphone's sound reached the far end
 
 
-def find_alignment(
-    loudspeakers: Source, far: Source, mic: Source, max_delay_s: float, pool: ThreadPool, progress: Progress
-) -> Alignment | None:
-    """None where the microphone holds no echo of the far end.
-
-    All sources are at unit level. `far` is the loudspeakers' channels mixed to one; `mic` has one too.
-    """
-    matcher = OnsetMatcher(far, mic, pool)
+def explore(sides: Sides, max_delay_s: float, pool: ThreadPool, progress: Progress) -> Exploration | None:
+    matcher = OnsetMatcher(sides.far, sides.mic, pool)
     votes = find_votes(matcher, max_delay_s, progress.part(0, 0.5))
     if not votes:
         return None
-    tracker = Tracker()
-    for span, drift in spans_with_drift(loudspeakers, mic, votes, pool):
-        tracker.follow(span, drift)
-        progress.part(0.5, 1).reach(span.line.end_s / duration_s(mic))
-    runs = fit_runs(tracker.sightings) if tracker.beats_chance() else []
-    exact, runs = bool(runs), runs or fit_rough_runs(votes, matcher.windows)
-    if not runs:
-        return None
-    # Any common shift serves the filter alike, so the one chosen starts on a whole sample.
-    start_s, arrival_s = runs[0][0].delay_at_zero_s, tracker.first_arrival_s() if exact else 0
-    shift_s = round((start_s + arrival_s) * far.rate) / far.rate - start_s
-    runs = [[_shifted(piece, shift_s, far.rate) for piece in run] for run in runs]
-    cuts = pool.map(lambda pair: cut_between(far, mic, pair[0][-1], pair[1][0]), pairwise(runs))
-    return Alignment(_time_map(runs, cuts), exact and tracker.looks_swapped())
+    trail = follow_votes(sides, votes, pool, progress.part(0.5, 1))
+    return Exploration(votes, matcher.windows, trail, find_routes(trail.soundings, trail.tracker.blocks_seen))
 
 
-def _shifted(piece: Piece, shift_s: float, rate: int) -> Piece:
-    delay_s = piece.delay_at_zero_s + shift_s
-    whole_s = round(delay_s * rate) / rate
-    snaps = piece.drift == 0 and abs(delay_s - whole_s) < WHOLE_SAMPLE_S
-    return replace(piece, delay_at_zero_s=whole_s if snaps else delay_s)
+def find_alignment(sides: Sides, max_delay_s: float, pool: ThreadPool, progress: Progress) -> Alignment:
+    found = explore(sides, max_delay_s, pool, progress)
+    if found is None:
+        return Alignment(None)
+    judged = judge_routes(sides.far, sides.mic, found.routes)
+    echoes = [each for each in judged if each.is_echo]
+    ways_back = [each for each in judged if not each.is_echo]
+    if not ways_back:
+        return _one_way(sides, found, echoes[0] if echoes else None, pool)
+    if not echoes:
+        return Alignment(None, way_back=ways_back[0])
+    echo, way_back = echoes[0], ways_back[0]
+    if way_back.is_instant_copy and is_way_back(way_back.route, echo.route):
+        return Alignment(None, echo, way_back)  # the far end holds the echo too, so it cannot predict it
+    route = joined([each.route for each in echoes])
+    trail = follow_route(sides, route, [each.route for each in ways_back], pool)
+    return Alignment(map_route(sides, route, trail, pool), echo, way_back)
 
 
-def _time_map(runs: list[list[Piece]], cuts: list[tuple[float, float]]) -> TimeMap:
-    pieces: list[Piece] = []
-    starts_s, ends_s = [-math.inf, *(cut[1] for cut in cuts)], [*(cut[0] for cut in cuts), math.inf]
-    for run, start_s, end_s in zip(runs, starts_s, ends_s, strict=True):
-        run[0] = replace(run[0], start_s=max(start_s, pieces[-1].end_s) if pieces else start_s)
-        run[-1] = replace(run[-1], end_s=end_s)
-        pieces += [piece for piece in run if piece.start_s < piece.end_s]
-    return TimeMap(tuple(pieces))
+def _one_way(sides: Sides, found: Exploration, echo: JudgedRoute | None, pool: ThreadPool) -> Alignment:
+    tracker = found.trail.tracker
+    if runs := found.trail.runs():
+        time_map = map_runs(sides, runs, tracker.first_arrival_s(), pool)
+        energy = tracker.first_response()
+        heard_s, ringing = [each.time_s for each in tracker.sightings], ringing_db(energy, energy.argmax())
+    elif runs := fit_rough_runs(found.votes, found.windows):
+        time_map = map_runs(sides, runs, 0.0, pool)
+        heard_s, ringing = [each.time_s for each in found.votes], 0.0
+    else:
+        return Alignment(None)
+    if echo is None:  # no single second shows the route, so it is judged by all of them together
+        route = Route(tuple(Sounding(at_s, time_map.delay_s(at_s), 0, 0, ringing, 0) for at_s in heard_s))
+        (echo,) = judge_routes(sides.far, sides.mic, [route])
+    return Alignment(time_map, echo) if echo.is_echo else Alignment(None, way_back=echo)

@@ -23,7 +23,6 @@ SAME_ROOM_SHARE = 0.5  # of its match with its neighbours, that a block must rea
 CHANCE_A_BLOCK = 0.005
 ANCHOR_BLOCKS = 16  # heard before the first arrival is fixed
 STRONG_ARRIVAL = 0.6  # of the highest peak
-SWAPPED_RATIO = 2.0  # reverberation before the arrival over that after it
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,8 @@ class Tracker:
         self._signature = np.zeros((1, BINS), np.complex64)
         self._first_signature = self._signature
 
-    def follow(self, span: Span, drift: float) -> None:
-        blocks, times_s = span.blocks(drift), span.block_times_s()
+    def follow(self, span: Span, blocks: np.ndarray, drift: float) -> None:
+        times_s = span.block_times_s()
         read_at_s = span.line.delay_at_zero_s + span.line.drift * times_s
         offsets_s = self._expected_offsets_s(times_s, read_at_s, drift, span.line.drift)
         lined_up = blocks * phasors(offsets_s)[:, None]
@@ -88,12 +87,10 @@ class Tracker:
         first = int(np.argmax(response > STRONG_ARRIVAL * response.max()))
         return (first + int(np.argmax(response[first : first + 4])) - len(response) // 2) * LAG_S
 
-    def looks_swapped(self) -> bool:
-        """A room rings after a sound. Where it rings before, the far end is the echo."""
-        energy = self._energy()
-        peak, near, far = int(np.argmax(energy)), round(0.002 / LAG_S), round(0.04 / LAG_S)
-        energy = np.roll(energy, far - peak)
-        return bool(energy[: far - near].sum() > SWAPPED_RATIO * energy[far + near : 2 * far].sum())
+    def first_response(self) -> np.ndarray:
+        """The room's energy at each lag, with its peak in the middle, at the narrowband rate."""
+        energy = self._energy().reshape(-1, OVERSAMPLING).sum(axis=1)
+        return np.roll(energy, len(energy) // 2 - int(np.argmax(energy)))
 
     def _energy(self) -> np.ndarray:
         return np.fft.fftshift(np.sum(fft.irfft(self._first_signature, OVERSAMPLING * SIZE) ** 2, axis=0))

@@ -129,6 +129,7 @@ class _Printer:
 
     def result(self, result: "Result") -> None:
         self.counts[result.status] += 1
+        self.counts["untouched"] += result.report is not None and not result.report.echo_found
         for warning in result.report.warnings if result.report else ():
             self.warn(warning)
         if result.error:
@@ -149,6 +150,8 @@ class _Printer:
 
     def summary(self, success: str) -> None:
         text = ", ".join(f"{self.counts[status]} {status}" for status in (success, "skipped", "failed")) + "."
+        if self.counts["untouched"]:
+            text += f" Of those done, {self.counts['untouched']} left untouched; the warnings say why."
         if self.counts["skipped"]:
             text += " The skipped outputs are newer than their inputs; --force redoes them."
         if not self.quiet:

@@ -51,6 +51,9 @@ class Survey:
     def picked(self, channels: list[int], level: float = 1.0) -> Source:
         return Mix(self.source, np.eye(self.source.channels)[channels] / level)
 
+    def unit_channels(self) -> Source:
+        return Mix(self.source, np.diag(1 / self.channel_levels()))
+
     def mono(self) -> Source:
         """All channels in one, at unit level. An inverted one is turned over, and a noisy one drowns none."""
         loudest = np.argmax(self.covariance.diagonal())

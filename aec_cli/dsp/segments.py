@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +19,14 @@ OFFSET_SLICE_S = 0.125
 STILL_S = 0.004  # this long without a change of sample is digital silence
 
 
+class Turn(IntEnum):
+    """Who talks, at a microphone whose owner is in its far end too."""
+
+    OTHERS = 0  # or nobody; also where it is not known
+    SHARED = 1  # the suppressor stays out, since the far end holds a trace of the owner
+    OWNER_ALONE = 2  # nor does the filter learn, or it would predict the owner from that trace
+
+
 @dataclass(frozen=True)
 class Segment:
     """Samples `start` to `stop` are the segment's to clean; `first` to `end` are read for that."""
@@ -27,6 +36,13 @@ class Segment:
     stop: int
     end: int
     next_first: int  # where the following segment starts to read
+
+    def kept(self) -> slice:
+        """Of the samples that are read, those that are the segment's own."""
+        return slice(self.start - self.first, self.stop - self.first)
+
+    def kept_hops(self, hop: int) -> slice:
+        return slice(self.kept().start // hop, -(-self.kept().stop // hop))
 
 
 @dataclass(frozen=True)
@@ -38,6 +54,7 @@ class Excerpt:
     mic: np.ndarray
     far_still: np.ndarray  # (samples,): every far-end channel is digitally silent
     mic_still: np.ndarray
+    turns: np.ndarray  # a `Turn` for each of the filter's frames
 
 
 def plan_segments(frames: int, rate: int, tail_s: float) -> list[Segment]:
@@ -53,9 +70,14 @@ def plan_segments(frames: int, rate: int, tail_s: float) -> list[Segment]:
     ]
 
 
-def read_excerpt(far: Source, mic: Source, segment: Segment) -> Excerpt:
-    (played, far_still), (heard, mic_still) = (_centred(source, segment) for source in (far, mic))
-    return Excerpt(segment, played, heard, np.logical_and.reduce(far_still), mic_still)
+def read_excerpt(far: Source, mic: Source, segment: Segment, turns: np.ndarray | None = None) -> Excerpt:
+    """`turns` has a value for each hop of the whole recording."""
+    played, far_still = _centred(far, segment)
+    heard, mic_still = _centred(mic, segment)
+    hop = fast_hop(HOP_S, mic.rate)
+    hops = np.arange(segment.first // hop, segment.first // hop + heard.shape[1] // hop + 1)
+    own_turns = np.full(len(hops), Turn.OTHERS) if turns is None else turns.take(hops, mode="clip")
+    return Excerpt(segment, played, heard, np.logical_and.reduce(far_still), mic_still, own_turns)
 
 
 def _centred(source: Source, segment: Segment) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """Audio that can be read at any position: all that the stages know of a recording."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -61,6 +61,24 @@ class Mix:
         for row, channel in zip(*np.nonzero(weights), strict=True):
             sums[row] += weights[row, channel] * block[:, channel]
         return sums.T
+
+
+class Stack:
+    """The channels of several sources that share a clock."""
+
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self.name, self.rate, self.frames = sources[0].name, sources[0].rate, sources[0].frames
+        self.channels, self._sources = sum(each.channels for each in sources), sources
+
+    def read(self, start: int, count: int, dtype: DTypeLike = np.float32) -> np.ndarray:
+        blocks = [each.read(start, count, dtype) for each in self._sources]
+        return blocks[0] if len(blocks) == 1 else np.concatenate([block.T for block in blocks]).T
+
+
+def one_channel(source: Source, index: int) -> Source:
+    channel = Mix(source, np.eye(source.channels)[[index]])
+    channel.name = f"channel {index + 1} of {source.name}"
+    return channel
 
 
 def duration_s(source: Source) -> float:

@@ -1,21 +1,33 @@
 """Two recordings, surveyed and aligned: everything that does not depend on the choice of filter."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aec_cli import limits
+from aec_cli.alignment.bleed import Bleed, boundary_db
+from aec_cli.alignment.direction import is_way_back
+from aec_cli.alignment.following import Sides, follow_route, map_route
 from aec_cli.alignment.search import Alignment, find_alignment
 from aec_cli.alignment.timemap import AlignedFar, TimeMap
 from aec_cli.dsp.levels import Survey, survey
 from aec_cli.dsp.segments import plan_segments
-from aec_cli.dsp.source import Mix, Source
+from aec_cli.dsp.source import Source
+from aec_cli.engine.separation import Microphone, separating
+from aec_cli.engine.verdicts import alignment_warnings
 from aec_cli.errors import AecError
 from aec_cli.filters.canceller import Signals
 from aec_cli.runtime.kernels import work_clock_s
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import DEFAULT_MAX_DELAY_S, Settings
+
+# A round trip shorter than this is between two microphones, not through a loudspeaker. The echo is then
+# that of the far end less the talker.
+ACROSS_A_TABLE_S = 0.045
+FAR, MIC = 0, 1
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,7 @@ class AlignedPair:
     time_map: TimeMap | None  # None where no echo was found
     warnings: tuple[str, ...]
     elapsed_s: float
+    turns: np.ndarray | None = None  # as in `Signals`
 
     def aligned_far(self, level: float) -> Source:
         """The loudspeakers' signals on the microphone's clock, divided by `level`."""
@@ -33,23 +46,26 @@ class AlignedPair:
         return AlignedFar(played, self.time_map or TimeMap.fixed(0), mic.rate, mic.frames)
 
     def signals(self, tail_s: float) -> Signals:
-        mic, mic_levels = self.mic.source, self.mic.channel_levels()
+        mic = self.mic.source
         return Signals(
             far=self.aligned_far(1.0),
             mic=mic,
             unit_far=self.aligned_far(self.far.level),
-            unit_mic=Mix(mic, np.diag(1 / mic_levels)),
+            unit_mic=self.mic.unit_channels(),
             far_level=self.far.level,
-            mic_levels=mic_levels,
+            mic_levels=self.mic.channel_levels(),
             peak_far_power=self.far.peak_power,
             tail_s=tail_s,
             segments=plan_segments(mic.frames, mic.rate, tail_s),
+            turns=self.turns,
         )
 
 
-def align_pair(
+@contextmanager
+def aligning(
     far: Source, mic: Source, settings: Settings, pool: ThreadPool, progress: Progress
-) -> AlignedPair:
+) -> Iterator[AlignedPair]:
+    """A context, because a far end that had to be rid of the talker lives in a temporary file."""
     started_s = work_clock_s()
     played, heard = pool.map(survey, (far, mic))
     loudspeakers = played.distinct_channels()
@@ -58,27 +74,52 @@ def align_pair(
             f"{far.name} has {len(loudspeakers)} different channels, over the limit of "
             f"{limits.MAX_LOUDSPEAKERS}; pick one with --far-channel."
         )
-    alignment = None
-    if settings.delay_ms is not None:
-        alignment = Alignment(TimeMap.fixed(settings.delay_ms / 1000))
-    elif not (played.silent or heard.silent):
-        max_delay_s = settings.max_delay_s or DEFAULT_MAX_DELAY_S
-        sources = played.picked(loudspeakers, played.level), played.mono(), heard.mono()
-        alignment = find_alignment(*sources, max_delay_s, pool, progress)
-    time_map = alignment.time_map if alignment else None
-    warnings = _warnings(played, heard, alignment)
-    return AlignedPair(played, heard, loudspeakers, time_map, warnings, work_clock_s() - started_s)
-
-
-def _warnings(played: Survey, heard: Survey, alignment: Alignment | None) -> tuple[str, ...]:
-    far, mic = played.source.name, heard.source.name
-    if played.silent or heard.silent:
-        return (f"{far if played.silent else mic} is silent, so there is no echo to remove.",)
-    if alignment is None:
-        return (
-            f"No echo of {far} was found in {mic}, so it is left untouched; "
-            "if there is one, try a larger --max-delay, or give --delay.",
+    alignment, warnings = _align(played, heard, settings, pool, progress)
+    pair = AlignedPair(played, heard, loudspeakers, alignment.time_map, warnings, work_clock_s() - started_s)
+    microphones = _hearing_each_other(played, heard, alignment, pool)
+    if microphones is None:
+        yield pair
+        return
+    rounds = [FAR, MIC, FAR] if microphones[FAR].bleeds else []
+    with separating(microphones, rounds, pool, Progress()) as separation:
+        yield replace(
+            pair,
+            far=replace(played, source=separation.result(FAR)),
+            turns=separation.turns[MIC],
+            elapsed_s=work_clock_s() - started_s,
         )
-    if alignment.looks_swapped:
-        return (f"{far} sounds like an echo of {mic}, so they may be swapped; the far end comes first.",)
-    return ()
+
+
+def _align(
+    played: Survey, heard: Survey, settings: Settings, pool: ThreadPool, progress: Progress
+) -> tuple[Alignment, tuple[str, ...]]:
+    far, mic = played.source.name, heard.source.name
+    given = Alignment(None if settings.delay_ms is None else TimeMap.fixed(settings.delay_ms / 1000))
+    if played.silent or heard.silent:
+        return given, (f"{far if played.silent else mic} is silent, so there is no echo to remove.",)
+    if given.time_map is not None:
+        return given, ()
+    max_delay_s = settings.max_delay_s or DEFAULT_MAX_DELAY_S
+    alignment = find_alignment(_sides(played, heard), max_delay_s, pool, progress)
+    return alignment, alignment_warnings(far, mic, alignment)
+
+
+def _sides(played: Survey, heard: Survey) -> Sides:
+    return Sides(played.picked(played.distinct_channels(), played.level), played.mono(), heard.mono())
+
+
+def _hearing_each_other(
+    played: Survey, heard: Survey, alignment: Alignment, pool: ThreadPool
+) -> list[Microphone] | None:
+    """Where there is a path each way, the two as microphones; so that it is known when the talker talks."""
+    if alignment.time_map is None or alignment.echo is None or alignment.way_back is None:
+        return None
+    echo, way_back = alignment.echo.route, alignment.way_back.route
+    if not is_way_back(way_back, echo):
+        return None
+    boundary, in_far_end = boundary_db(echo, way_back), []
+    if echo.later_than(way_back) < ACROSS_A_TABLE_S:
+        turned, route = _sides(heard, played), way_back.mirrored()
+        map_back = map_route(turned, route, follow_route(turned, route, [echo.mirrored()], pool), pool)
+        in_far_end.append(Bleed(MIC, map_back, -boundary))
+    return [Microphone(played, in_far_end), Microphone(heard, [Bleed(FAR, alignment.time_map, boundary)])]

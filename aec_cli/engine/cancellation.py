@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aec_cli.dsp.source import Source
-from aec_cli.engine.aligned_pair import align_pair
+from aec_cli.engine.aligned_pair import aligning
 from aec_cli.engine.exhibits import ExhibitCollector, Exhibits
 from aec_cli.engine.filter_run import FilterRun, run_filter
 from aec_cli.metrics.truth import Truth
@@ -46,18 +46,17 @@ def cancel_sources(
 ) -> Outcome:
     """The first request's settings choose the alignment and the threads for all."""
     shared = requests[0].settings
-    aligning, *filtering = progress.split([ALIGNMENT_WORK] + [1] * len(requests))
+    searching, *filtering = progress.split([ALIGNMENT_WORK] + [1] * len(requests))
     runs = []
-    with ThreadPool(shared.threads) as pool:
-        pair = align_pair(far, mic, shared, pool, aligning)
+    with ThreadPool(shared.threads) as pool, aligning(far, mic, shared, pool, searching) as pair:
         if len(requests) > 1:  # so that the speeds are the filters' own
             pair = replace(pair, elapsed_s=0)
         collector = ExhibitCollector(pair) if exhibit else None
         for request, step in zip(requests, filtering, strict=True):
             sinks = [*request.sinks, collector.new_output()] if collector else request.sinks
             runs.append(run_filter(pair, request.settings, truth, sinks, pool, step, trace_msd=exhibit))
-    _count_the_same_seconds(runs)
-    exhibits = collector.exhibits(runs) if collector else None
+        _count_the_same_seconds(runs)
+        exhibits = collector.exhibits(runs) if collector else None
     return Outcome(far.name, mic.name, [run.report() for run in runs], exhibits)
 
 

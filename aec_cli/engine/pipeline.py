@@ -6,7 +6,7 @@ from typing import Generic
 
 import numpy as np
 
-from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, read_excerpt
+from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, Turn, read_excerpt
 from aec_cli.dsp.stft import fast_hop
 from aec_cli.filters.canceller import Adapted, Analysed, Canceller, Signals
 from aec_cli.metrics.erle import ACTIVE_SHARE, slice_energies
@@ -66,7 +66,7 @@ class Pipeline(Generic[Analysed, Adapted]):
         return self._joined(self._pool.stream(finish, adapted, ahead))
 
     def _read(self, segment: Segment) -> Excerpt:
-        return read_excerpt(self._signals.unit_far, self._signals.unit_mic, segment)
+        return read_excerpt(self._signals.unit_far, self._signals.unit_mic, segment, self._signals.turns)
 
     def _suppress_and_guard(self, excerpt: Excerpt, echo: np.ndarray, literal: bool) -> np.ndarray:
         """Turn the filter's `echo` into all that is removed. Returns the hops in which the near end talks."""
@@ -75,12 +75,20 @@ class Pipeline(Generic[Analysed, Adapted]):
             if not literal:
                 guards.limit_to_clipping(mic, removed)
                 removed[still] = 0
-            talking.append(suppress(excerpt.far, mic, removed, self.hop, self._suppression))
+            talking.append(self._suppress(excerpt, mic, removed))
             if not literal:
                 guards.never_louder(mic, removed, self._rate)
             if not literal or self._suppression != "off":
                 guards.keep_silences(removed, still, excerpt.far_still, self._rate, self._signals.tail_s)
         return np.any(talking, axis=0)
+
+    def _suppress(self, excerpt: Excerpt, mic: np.ndarray, removed: np.ndarray) -> np.ndarray:
+        owner_talks = excerpt.turns[:-1] != Turn.OTHERS
+        filtered = removed.copy() if owner_talks.any() else None
+        talking = suppress(excerpt.far, mic, removed, self.hop, self._suppression)
+        if filtered is not None:
+            guards.spare_the_owner(removed, filtered, owner_talks, self.hop)
+        return talking | owner_talks
 
     def _joined(self, removals: Iterator[Removal]) -> Iterator[Removal]:
         fade_out = np.linspace(0, 1, FADE_HOPS * self.hop, dtype=np.float32)[::-1]
@@ -98,14 +106,12 @@ class Pipeline(Generic[Analysed, Adapted]):
         return self._trimmed(excerpt, np.zeros_like(excerpt.mic), talking)
 
     def _trimmed(self, excerpt: Excerpt, removed: np.ndarray, talking: np.ndarray) -> Removal:
-        segment = excerpt.segment
-        low, high = segment.start - segment.first, segment.stop - segment.first
-        hops = slice(low // self.hop, -(-high // self.hop))
+        kept, hops = excerpt.segment.kept(), excerpt.segment.kept_hops(self.hop)
         return Removal(
-            segment=segment,
-            removed=removed[:, low:high],
-            overhang=removed[:, high : high + FADE_HOPS * self.hop].copy(),
-            centred_mic=excerpt.mic[:, low:high],
+            segment=excerpt.segment,
+            removed=removed[:, kept],
+            overhang=removed[:, kept.stop : kept.stop + FADE_HOPS * self.hop].copy(),
+            centred_mic=excerpt.mic[:, kept],
             far_active=slice_energies(excerpt.far, self.hop)[hops] > ACTIVE_SHARE * self.hop,
             talking=talking[hops],
         )

@@ -26,6 +26,7 @@ class Signals:
     peak_far_power: float
     tail_s: float
     segments: list[Segment]
+    turns: np.ndarray | None = None  # a `Turn` for each hop, where the far end holds the talker too
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ class Progress:
 
     def split(self, work: Sequence[float]) -> list["Progress"]:
         """The progress of each of several steps, which take these amounts of work."""
-        shares = [done / sum(work) for done in accumulate(work, initial=0)]
+        shares = [0.0, *(done / sum(work) for done in accumulate(work))]
         return [self.part(low, high) for low, high in pairwise(shares)]
 
     def reach(self, share: float) -> None:

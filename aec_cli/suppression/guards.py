@@ -38,6 +38,14 @@ def never_louder(mic: np.ndarray, removed: np.ndarray, rate: int) -> None:
         _scale(removed, at_edges.astype(np.float32), size)
 
 
+def spare_the_owner(removed: np.ndarray, filtered: np.ndarray, owner_talks: np.ndarray, hop: int) -> None:
+    """In each hop in which the owner talks, take only the filter's estimate, `filtered`."""
+    at_edges = ~(np.append(owner_talks, False) | np.insert(owner_talks, 0, False))
+    removed -= filtered
+    _scale(removed, at_edges.astype(np.float32), hop)
+    removed += filtered
+
+
 def keep_silences(
     removed: np.ndarray, mic_still: np.ndarray, far_still: np.ndarray, rate: int, tail_s: float
 ) -> None:

@@ -101,3 +101,15 @@ def test_the_help_loads_nothing_heavy():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Examples:" in result.stdout
     assert not any(f" {name}\n" in result.stderr for name in ("numpy", "tqdm", "distributed"))
+
+
+def test_the_summary_counts_the_pairs_left_untouched(tmp_path):
+    make_call(tmp_path, "a")
+    make_call(tmp_path, "swapped")
+    far, mic = (tmp_path / f"calls/swapped_{side}.wav" for side in ("far", "mic"))
+    played = far.read_bytes()
+    far.write_bytes(mic.read_bytes())
+    mic.write_bytes(played)
+    result = run("batch", *PATTERNS, "-j", 1)
+    assert "2 done, 0 skipped, 0 failed. Of those done, 1 left untouched" in result.stdout
+    assert np.array_equal(sf.read("clean/swapped.wav")[0], sf.read(mic)[0])

@@ -9,7 +9,7 @@ import numpy as np
 from aec_cli import limits
 from aec_cli.algorithms import implementation
 from aec_cli.dsp.maps import mean_power, smooth
-from aec_cli.dsp.segments import HOP_S, Excerpt, Segment
+from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, Turn
 from aec_cli.dsp.stft import OVERLAP, fast_hop, istft, stft
 from aec_cli.errors import AecError
 from aec_cli.filters.canceller import EchoPath, Tracing
@@ -76,13 +76,10 @@ class FilterBank:
 
     def analyse(self, excerpt: Excerpt) -> Spectra:
         far, mic = ([stft(channel, self._hop) for channel in side] for side in (excerpt.far, excerpt.mic))
-        still_hops = excerpt.mic_still[:, :: self._hop // 2].astype(np.float32)
-        deaf = (
-            smooth(np.pad(still_hops, ((0, 0), (0, 1))), 1, OVERLAP + 1)[:, : 2 * len(mic[0]) : 2]
-            > DEAF_SHARE
-        )
+        owner_alone = excerpt.turns == Turn.OWNER_ALONE
+        deaf = self._muted_frames(excerpt.mic_still, len(mic[0])) | owner_alone
         far_power = np.sum([_usual_power(spectra) for spectra in far], axis=0)
-        mic_power = np.vstack([_usual_power(spectra) for spectra in mic])
+        mic_power = np.vstack([_usual_power(spectra, excerpt.turns != Turn.OTHERS) for spectra in mic])
         return Spectra(excerpt.segment, far, mic, deaf, far_power, mic_power)
 
     def adapt(self, analysed: Spectra) -> Spectra:
@@ -102,6 +99,11 @@ class FilterBank:
 
     def echo_path(self) -> EchoPath:
         return self._echo_path(self._time_s, [[each.weights for each in row] for row in self._filters])
+
+    def _muted_frames(self, still: np.ndarray, frames: int) -> np.ndarray:
+        half_hops = np.pad(still[:, :: self._hop // 2].astype(np.float32), ((0, 0), (0, 1)))
+        still_shares = smooth(half_hops, 1, OVERLAP + 1)
+        return still_shares[:, : 2 * frames : 2] > DEAF_SHARE
 
     def _filter_band(self, spectra: Spectra, microphone: int, index: int) -> None:
         bins, mic, rule = self._bands[index], spectra.mic[microphone], self._filters[microphone][index]
@@ -153,10 +155,11 @@ class FilterBank:
         return EchoPath(time_s, responses * self._gains[:, None, None], lead)
 
 
-def _usual_power(spectra: np.ndarray) -> np.ndarray:
+def _usual_power(spectra: np.ndarray, skipped: np.ndarray | None = None) -> np.ndarray:
     """Each bin's mean power, with a knock on the microphone counted as no more than loud speech."""
     sampled = np.abs(spectra[:, :LOUDNESS_BINS:4])
     loudness = np.einsum("tb,tb->t", sampled, sampled) + np.float32(1e-20)
-    return mean_power(
-        spectra, np.minimum(1, LOUDEST_FACTOR * np.quantile(loudness, LOUD_QUANTILE) / loudness)
-    )
+    weights = np.minimum(1, LOUDEST_FACTOR * np.quantile(loudness, LOUD_QUANTILE) / loudness)
+    if skipped is not None:
+        weights[skipped] = 0
+    return mean_power(spectra, weights)

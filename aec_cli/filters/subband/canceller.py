@@ -21,7 +21,8 @@ class SubbandCanceller:
         far, mic = signals.unit_far, signals.unit_mic
         gains = signals.mic_levels / signals.far_level
         self._bank = FilterBank(settings, mic.rate, far.channels, gains, pool, tracing)
-        self._curves = find_curves(far, mic, signals.segments, pool)
+        is_one_way = signals.turns is None  # or the probe might fit the talker's own return
+        self._curves = find_curves(far, mic, signals.segments, pool) if is_one_way else {}
         self.parameters = self._bank.parameters
 
     def analyse(self, excerpt: Excerpt) -> Spectra:

@@ -1,0 +1,55 @@
+"""Among microphones that hear each other: which of a track's cells hold its own owner's voice."""
+
+import numpy as np
+
+from aec_cli.dsp.maps import power, smooth
+from aec_cli.dsp.segments import Turn
+from aec_cli.dsp.stft import istft, stft
+
+LOUDNESS_FRAMES = 5
+SHARPNESS = 3  # of the choice between two tracks; 1 leaves much bleed, and more makes holes in the voice
+OWNER_SHARE = 0.5  # of a frame's power, from which the owner talks; less takes loud bleed for the owner
+# Hops by which the owner's talk is widened: before it for a frame's length, after it for the room's ringing.
+HOPS_BEFORE, HOPS_AFTER = 2, 4
+
+
+def split_by_owner(
+    own: np.ndarray, others: np.ndarray, boundaries_db: np.ndarray, hop: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A first guess at the bleed in `own`, and the `Turn` of each hop.
+
+    Both are (channels, samples) at unit level. `boundaries_db` gives, for each channel of `others`, the
+    level of `own` over it at which a sound is as likely the one's as the other's.
+    """
+    spectra = [stft(channel, hop // 2) for channel in own]
+    own_power = np.mean([power(each) for each in spectra], axis=0)
+    own_score = _score(own_power)
+    rivalry = np.zeros_like(own_score)
+    others_talk = np.zeros(len(own_power), bool)
+    for channel, boundary in zip(others, 10 ** (boundaries_db / 10), strict=True):
+        rival_power = power(stft(channel, hop // 2)) * np.float32(boundary)
+        odds = np.minimum(_score(rival_power) / own_score, 1e3) ** SHARPNESS
+        others_talk |= _talks(rival_power, odds / (1 + odds))
+        rivalry += odds
+    kept = 1 / (1 + rivalry)
+    bleed = np.stack([istft(each * (1 - kept), hop // 2, own.shape[1]) for each in spectra])
+    owner_talks = _widened(_talks(own_power, kept))
+    turns = np.where(_widened(others_talk), Turn.SHARED, Turn.OWNER_ALONE)
+    return bleed, np.where(owner_talks, turns, Turn.OTHERS).astype(np.int8)
+
+
+def _talks(powers: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    return np.einsum("tb,tb->t", powers, shares) > OWNER_SHARE * powers.sum(axis=1)
+
+
+def _score(powers: np.ndarray) -> np.ndarray:
+    """A cell's power, raised where its whole frame is loud."""
+    loudness = smooth(powers.mean(axis=1)[None], 1, LOUDNESS_FRAMES)[0]
+    return smooth(powers, 3, 3) * np.sqrt(loudness)[:, None] + np.float32(1e-15)
+
+
+def _widened(talks: np.ndarray) -> np.ndarray:
+    """From frames to hops, which are twice as long."""
+    by_hop = talks[:-1:2] | talks[1::2]
+    spread = np.convolve(by_hop, np.ones(HOPS_BEFORE + 1 + HOPS_AFTER))
+    return spread[HOPS_BEFORE:][: len(by_hop)] > 0

@@ -1,0 +1,123 @@
+"""Recordings whose far end holds the talker too. R is the remote voice, T the talker."""
+
+import numpy as np
+import pytest
+from scenes import Scene, at, call, conversation, delayed, hiss, play, ratio_db, room, table
+
+SECONDS = 24
+# The far end's recorder: how much later it has everything, and how fast that grows.
+CLOCKS = [(0, 0), (1.7, 80e-6), (-1.3, -120e-6)]
+
+
+def on_clock(scene, late_s, drift):
+    if late_s == drift == 0:
+        return scene
+    return scene.but(far=delayed(np.pad(scene.far, (0, at(2))), lambda time_s: late_s + drift * time_s))
+
+
+def with_return(returned, echo_gain=0):
+    remote, talker = conversation(SECONDS)
+    far = remote + returned(talker)
+    return Scene(far, echo_gain * play(far, room(1)), talker + hiss(len(far)))
+
+
+def through_a_room(level_db, delay_s):
+    return lambda talker: 10 ** (level_db / 20) * play(talker, room(2, delay_s))
+
+
+def monitored(level_db, delay_s):
+    return lambda talker: 10 ** (level_db / 20) * np.pad(talker, (at(delay_s), 0))[: len(talker)]
+
+
+def untouched_because(scene):
+    out, report = scene.cancel(suppress="normal")
+    np.testing.assert_array_equal(out, scene.mic)
+    assert not report.echo_found
+    (warning,) = report.warnings
+    return warning
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize(
+    "returned",
+    [through_a_room(-6, 0.2), through_a_room(-30, 0.6), monitored(0, 0.03), monitored(-20, 0.12)],
+    ids=["loud room", "faint room", "loud monitor", "faint monitor"],
+)
+def test_a_talker_who_only_returns_is_untouched(returned, clock):
+    assert "went from mic to far" in untouched_because(on_clock(with_return(returned), *clock))
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_swapped_files_are_untouched(clock):
+    scene = call()
+    assert "swapped" in untouched_because(on_clock(Scene(scene.mic, 0 * scene.far, scene.far), *clock))
+
+
+@pytest.mark.parametrize(
+    ("returned", "clock", "least_db"),
+    [
+        (through_a_room(-15, 0.3), CLOCKS[0], 28),
+        (through_a_room(-8, 0.55), CLOCKS[1], 25),
+        (through_a_room(-25, 0.2), CLOCKS[2], 22),
+        (monitored(-10, 0.04), CLOCKS[0], 20),
+        (monitored(-15, 0.11), CLOCKS[1], 20),
+    ],
+)
+def test_with_a_path_each_way_the_echo_goes_and_the_talker_stays(returned, clock, least_db):
+    scene = on_clock(with_return(returned, echo_gain=1), *clock)
+    out, report = scene.cancel()
+    recorded_by_both = slice(at(2), None)
+    assert ratio_db(scene.echo[recorded_by_both], (out - scene.near)[recorded_by_both]) > least_db
+    assert report.jumps == ()
+    assert report.delay_ms == pytest.approx(20 - 1000 * clock[0], abs=1)
+
+
+@pytest.mark.parametrize("clock", CLOCKS[:2])
+def test_another_microphone_in_the_room_serves_as_the_far_end(clock):
+    wanted, bleed = table(conversation(SECONDS))
+    scene = on_clock(Scene(wanted[1] + bleed[1], bleed[0], wanted[0]), *clock)
+    out, report = scene.cancel(suppress="normal")
+    assert scene.removed_db(out) > 22
+    assert "debleed" in report.warnings[0]
+
+
+@pytest.mark.parametrize("echo_gain", [0, 0.3])
+def test_a_mix_that_holds_the_microphone_is_named(echo_gain):
+    remote, talker = conversation(SECONDS)
+    scene = Scene(remote, echo_gain * play(remote, room(1, 0.05)), talker + hiss(len(talker)))
+    assert "is a mix" in untouched_because(scene.but(far=remote + scene.mic))
+
+
+def test_a_mix_that_differs_for_one_second_is_not_the_same_sound():
+    remote, talker = conversation(SECONDS)
+    remote[at(2) :] = remote[: at(1)] = 0
+    assert "is a mix" in untouched_because(Scene(talker + remote, 0 * talker, talker))
+
+
+def test_where_the_evidence_is_split_the_warning_gives_the_delay_to_insist_on():
+    talker = call().far
+    scene = Scene(monitored(-6, 0.05)(talker), talker, hiss(len(talker)))
+    assert "--delay -50.0" in untouched_because(scene)
+    assert scene.removed_db(scene.cancel(delay_ms=-50)[0]) > 30
+
+
+@pytest.mark.parametrize("late_s", [0, -0.2])
+def test_an_echo_with_no_room_is_removed_even_ahead_of_its_reference(late_s):
+    scene = call()
+    scene = scene.but(far=np.pad(scene.far, (at(-late_s), 0)), echo=0.5 * scene.far)
+    out, report = scene.cancel()
+    assert scene.removed_db(out) > 28
+    assert report.warnings == ()
+
+
+def test_a_gated_microphone_with_no_talker_still_has_an_echo():
+    scene = call()
+    is_open = np.arange(len(scene.far)) % at(1.9) < at(0.9)
+    assert scene.but(echo=scene.echo * is_open, near=hiss(len(is_open))).cancel()[1].echo_found
+
+
+def test_identical_inputs_give_silence_and_say_so():
+    far = call().far
+    out, report = Scene(far, far, 0 * far).cancel()
+    assert ratio_db(far, out) > 40
+    assert "same sound throughout" in report.warnings[0]
