@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from aec_cli.errors import AecError, SettingsError
-from aec_cli.result import Jump, Report
+from aec_cli.result import Jump, Neighbour, Report, TrackReport
 from aec_cli.settings import Settings
 
 if TYPE_CHECKING:
-    from aec_cli.api import cancel, cancel_files
+    from aec_cli.api import cancel, cancel_files, debleed, debleed_files
     from aec_cli.filters.time_domain.identification import Identification, identify
 
 __version__ = "1.0.0"
@@ -19,11 +19,15 @@ __all__ = [
     "AecError",
     "Identification",
     "Jump",
+    "Neighbour",
     "Report",
     "Settings",
     "SettingsError",
+    "TrackReport",
     "cancel",
     "cancel_files",
+    "debleed",
+    "debleed_files",
     "identify",
 ]
 
@@ -31,6 +35,8 @@ __all__ = [
 _LAZY = {
     "cancel": "aec_cli.api",
     "cancel_files": "aec_cli.api",
+    "debleed": "aec_cli.api",
+    "debleed_files": "aec_cli.api",
     "Identification": "aec_cli.filters.time_domain.identification",
     "identify": "aec_cli.filters.time_domain.identification",
 }

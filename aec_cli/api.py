@@ -1,19 +1,22 @@
 """The canceller for Python programs, on arrays and on files."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aec_cli.audio.recording import check_limits
-from aec_cli.dsp.source import ArraySource
+from aec_cli.dsp.source import ArraySource, Source, one_channel
 from aec_cli.engine.cancellation import Request, cancel_sources
+from aec_cli.engine.debleeding import debleeding
 from aec_cli.engine.file_cancellation import FileRequest, cancel_named_files
+from aec_cli.engine.file_debleeding import debleed_named_files
 from aec_cli.engine.input_files import FileName, InputNames
 from aec_cli.errors import AecError
 from aec_cli.metrics.truth import Truth
-from aec_cli.result import Report
+from aec_cli.result import Report, TrackReport
 from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
 
@@ -71,6 +74,49 @@ def cancel(
     cleaned = np.concatenate(blocks)
     is_mono = np.ndim(mic) == 1 or settings.mic_channel is not None
     return (cleaned[:, 0] if is_mono else cleaned), report
+
+
+def debleed_files(
+    inputs: FileName | Sequence[FileName],
+    out_dir: FileName,
+    settings: Settings | None = None,
+    *,
+    progress: Callable[[float], None] | None = None,
+) -> list[TrackReport]:
+    """Clean microphones that hear each other, exactly as `gmee-aec debleed` does. A report for each.
+
+    Of the settings, it takes `suppress`, `max_delay_s` and `threads`.
+    """
+    names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    return debleed_named_files(names, out_dir, settings or Settings(), Progress(progress))
+
+
+def debleed(
+    microphones: Sequence[ArrayLike] | np.ndarray,
+    rate: int | Sequence[int],
+    settings: Settings | None = None,
+    *,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[list[np.ndarray] | np.ndarray, list[TrackReport]]:
+    """Return each microphone less the others' voices, as float64 in the shape given, and a report for each.
+
+    `microphones` is a list of arrays, or one array of shape (frames, microphones). `rate` is in Hz: one for
+    all, or one for each array of the list.
+    """
+    arrays = [microphones] if isinstance(microphones, np.ndarray) else list(microphones)
+    rates = list(rate) if isinstance(rate, Sequence) else [rate] * len(arrays)
+    if not arrays or len(rates) != len(arrays):
+        raise AecError(f"microphones has {len(arrays)} arrays, and rate has {len(rates)}; give one for each.")
+    sources: list[Source] = [_source(arrays[k], rates[k], f"microphones[{k}]") for k in range(len(arrays))]
+    if isinstance(microphones, np.ndarray):
+        sources[0].name = "microphones"
+        sources = [one_channel(sources[0], channel) for channel in range(sources[0].channels)]
+    with debleeding(sources, settings or Settings(), Progress(progress)) as debled:
+        cleaned = [each.cleaned.read(0, each.cleaned.frames, np.float64) for each in debled]
+    reports = [each.report for each in debled]
+    if isinstance(microphones, np.ndarray):
+        return np.hstack(cleaned), reports
+    return [samples.reshape(np.shape(given)) for samples, given in zip(cleaned, arrays, strict=True)], reports
 
 
 def _source(values: ArrayLike, rate: int, name: str, channel: int | None = None) -> ArraySource:

@@ -4,6 +4,7 @@ MIN_RATE_HZ = 4_000
 MAX_RATE_HZ = 384_000
 MAX_CHANNELS = 32
 MAX_LOUDSPEAKERS = 8  # far-end channels that differ; the filter's work grows with their square
+MAX_MICROPHONES = 8  # that hear each other
 MAX_TAIL_S = 2.0
 MAX_SUBBAND_WEIGHTS = 144  # in each bin: frames of tail times loudspeakers
 MAX_DELAY_S = 7_200.0

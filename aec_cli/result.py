@@ -37,9 +37,38 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        return {
-            key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()
-        }
+        return _as_json(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Neighbour:
+    """Another microphone, whose owner a track hears."""
+
+    microphone: int  # counted from 1
+    delay_ms: float
+    drift_ppm: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackReport:
+    """What `debleed` did to one microphone. docs/reference.md defines each field."""
+
+    microphone: int
+    name: str
+    output: str | None = None
+    bleed_found: bool
+    hears: tuple[Neighbour, ...]
+    removed_db: float | None
+    duration_s: float
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """One of the objects that `--json` prints."""
+        return _as_json(self)
+
+
+def _as_json(report: Any) -> dict[str, Any]:
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in asdict(report).items()}
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.gl
 REFERENCE = PAGES[ROOT / "docs" / "reference.md"]
 
 
-@pytest.mark.parametrize("name", ["cancel", "compare", "batch"])
+@pytest.mark.parametrize("name", ["cancel", "compare", "batch", "debleed"])
 def test_every_option_is_documented(name):
     text = REFERENCE + PAGES[ROOT / "docs" / "batch.md"]
     flags = {flag for each in commands.commands[name].params for flag in each.opts if flag.startswith("-")}
@@ -23,7 +23,11 @@ def test_every_option_is_documented(name):
 
 
 def test_every_field_and_public_name_is_documented():
-    fields = [each.name for kind in (aec_cli.Settings, aec_cli.Report) for each in dataclasses.fields(kind)]
+    fields = [
+        each.name
+        for kind in (aec_cli.Settings, aec_cli.Report, aec_cli.TrackReport)
+        for each in dataclasses.fields(kind)
+    ]
     assert {*fields, *aec_cli.__all__} <= set(re.findall(r"`(\w+)", REFERENCE))
     assert all(hasattr(aec_cli, name) for name in aec_cli.__all__)
 

@@ -13,6 +13,7 @@ from aec_cli import __version__
 from aec_cli.cli.batch import batch
 from aec_cli.cli.cancel import cancel
 from aec_cli.cli.compare import compare
+from aec_cli.cli.debleed import debleed
 from aec_cli.cli.simulate import simulate
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.report.text import printable
@@ -49,6 +50,7 @@ def commands() -> None:
     Examples:
       gmee-aec cancel far.wav mic.wav -o out.wav
       gmee-aec batch "calls/{}_far.wav" "calls/{}_mic.wav" -o "clean/{}.wav"
+      gmee-aec debleed host.wav guest.wav --out-dir clean
       gmee-aec compare far.wav mic.wav --report filters.html
       gmee-aec simulate convergence
 
@@ -56,7 +58,7 @@ def commands() -> None:
     """
 
 
-for command in batch, cancel, compare, simulate:
+for command in batch, cancel, compare, debleed, simulate:
     commands.add_command(command)
 
 

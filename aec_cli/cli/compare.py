@@ -2,8 +2,6 @@
 
 import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -65,6 +63,7 @@ def compare(
     contenders = _contenders(labels, choices)
     from aec_cli.engine.file_cancellation import FileRequest
     from aec_cli.engine.input_files import InputNames
+    from aec_cli.engine.output_folder import output_folder
 
     requests = {
         label: FileRequest(
@@ -72,7 +71,7 @@ def compare(
         )
         for label, settings in contenders.items()
     }
-    with _folder(out_dir):
+    with output_folder(out_dir):
         reports = run_and_warn(InputNames(far, mic, near, echo_path), requests, report, quiet)
     if as_json:
         results = [{"label": label} | each.to_dict() for label, each in zip(requests, reports, strict=True)]
@@ -111,19 +110,3 @@ def _setting(label: str, pair: str) -> tuple[str, float]:
     except ValueError:
         kind = "a whole number" if RANGES[key].whole else "a number"
         raise SettingsError(f"In -a {label}, {key} must be {kind}, not {value!r}.") from None
-
-
-@contextmanager
-def _folder(name: str | None) -> Iterator[None]:
-    """Make the folder if it is missing, and take it away again if the run puts nothing there."""
-    from aec_cli.audio.destination import make_folder
-
-    if name is None or Path(name).is_dir():
-        yield
-        return
-    make_folder(name)
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            Path(name).rmdir()

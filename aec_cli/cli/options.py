@@ -56,6 +56,12 @@ suppress = option(
     show_default=True,
     help="How hard to turn down the echo that the filter leaves.",
 )
+max_delay = _number(
+    "--max-delay",
+    "max_delay_s",
+    "SECONDS",
+    f"How far apart the recorders may have started.  [default: {DEFAULT_MAX_DELAY_S:g}]",
+)
 recording = together(
     _number("--far-channel", "far_channel", "N", "Use only this channel of the far end, counted from 1."),
     _number("--mic-channel", "mic_channel", "N", "Clean only this channel of the microphone."),
@@ -66,12 +72,7 @@ recording = together(
         "Fix the delay instead of searching for it: no drift, no jumps. "
         "Positive where the microphone hears a sound later than the far-end file has it.",
     ),
-    _number(
-        "--max-delay",
-        "max_delay_s",
-        "SECONDS",
-        f"How far apart the recorders may have started.  [default: {DEFAULT_MAX_DELAY_S:g}]",
-    ),
+    max_delay,
     _number("--tail", "tail_s", "SECONDS", f"How long the room rings.  [default: {DEFAULT_TAIL_S:g}]"),
 )
 threads = _number(

@@ -1,6 +1,6 @@
 """Reports as a few readable lines, or as a table."""
 
-from aec_cli.result import Report
+from aec_cli.result import Report, TrackReport
 
 LISTED_JUMPS = 5
 ROUGH_S = 3.0  # an estimate over less rests on a word or two
@@ -21,6 +21,23 @@ def describe(report: Report) -> str:
         ("speed", f"{_speed(report)} real time"),
     ]
     return _labelled(rows)
+
+
+def describe_tracks(reports: list[TrackReport]) -> str:
+    lines = []
+    for report in reports:
+        lines.append(printable(f"{report.name} -> {report.output}"))
+        lines.append(printable(f"  {track_summary(report, reports)}"))
+    return "\n".join(lines)
+
+
+def track_summary(report: TrackReport, everyone: list[TrackReport]) -> str:
+    if not report.bleed_found:
+        return "No bleed was found, so it is untouched."
+    heard = " and ".join(everyone[neighbour.microphone - 1].name for neighbour in report.hears)
+    if report.removed_db is None:
+        return f"The bleed from {heard} was removed; it is never heard alone, so it could not be measured."
+    return f"The bleed from {heard} is about {report.removed_db:z.0f} dB quieter."
 
 
 def tabulate(labels: list[str], reports: list[Report]) -> str:

@@ -1,0 +1,117 @@
+"""Debleeding from files to files: which microphones the inputs hold, and where each result goes."""
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from aec_cli.audio.destination import check_writable
+from aec_cli.audio.formats import FORMATS, obstacle
+from aec_cli.audio.reading import Recording, open_file
+from aec_cli.audio.sound import Sound
+from aec_cli.audio.writing import Output, open_tracks_output
+from aec_cli.dsp.source import Source, Stack, one_channel
+from aec_cli.engine.debleeding import debleeding
+from aec_cli.engine.input_files import FileName
+from aec_cli.engine.output_folder import output_folder
+from aec_cli.errors import AecError, SettingsError
+from aec_cli.result import TrackReport
+from aec_cli.runtime.progress import Progress
+from aec_cli.settings import Settings
+
+STDIN_NAME = "stdin.wav"
+BLOCK_S = 10.0  # written at a time, to each track of a file in turn
+WRITING_WORK = 0.05  # of the cleaning's, for the progress bar
+
+
+@dataclass(frozen=True)
+class _File:
+    tracks: list[Recording]
+    output: Output
+
+
+def debleed_named_files(
+    names: Sequence[FileName], out_dir: FileName, settings: Settings, progress: Progress
+) -> list[TrackReport]:
+    """Each audio track is a microphone. Where there is only one track, each of its channels is."""
+    if not names:
+        raise SettingsError("There are no files to clean; give one for each microphone.")
+    _check_names_differ(names, [_own_name(name) for name in names])
+    cleaning, writing = progress.split([1, WRITING_WORK])
+    with ExitStack() as resources:
+        inputs = [resources.enter_context(open_file(name)).recordings() for name in names]
+        resources.enter_context(output_folder(out_dir))
+        files = _plan_outputs(names, inputs, out_dir)
+        tracks = [track for file in files for track in file.tracks]
+        by_channel = len(tracks) == 1 and tracks[0].channels > 1
+        microphones = _channels_of(tracks[0]) if by_channel else tracks
+        # No output takes its final name until all are written.
+        with ExitStack() as outputs:
+            for file in files:
+                outputs.enter_context(file.output)
+            with debleeding(microphones, settings, cleaning) as debled:
+                cleaned = [each.cleaned for each in debled]
+                remaining = iter([Stack(cleaned)] if by_channel else cleaned)
+                for file, step in zip(files, writing.split([1] * len(files)), strict=True):
+                    _write(file.output, [next(remaining) for _ in file.tracks], step)
+    homes = [(file, track) for file in files for track in file.tracks] * (len(debled) if by_channel else 1)
+    reports = []
+    for each, (file, track) in zip(debled, homes, strict=True):
+        warnings = (*track.warnings, *file.output.warnings, *each.report.warnings)
+        reports.append(replace(each.report, output=file.output.name, warnings=warnings))
+    return reports
+
+
+def _own_name(name: FileName) -> str:
+    return STDIN_NAME if os.fspath(name) == "-" else Path(name).name
+
+
+def _check_names_differ(names: Sequence[FileName], output_names: list[str]) -> None:
+    first_with: dict[str, FileName] = {}
+    for name, output_name in zip(names, output_names, strict=True):
+        folded = output_name.casefold()  # as most disks on Windows and macOS do
+        if folded in first_with:
+            raise AecError(
+                f"{first_with[folded]} and {name} would both be written as {output_name}; rename one of them."
+            )
+        first_with[folded] = name
+
+
+def _plan_outputs(names: Sequence[FileName], inputs: list[list[Recording]], out_dir: FileName) -> list[_File]:
+    output_names = [
+        _writable_name(_own_name(name), tracks) for name, tracks in zip(names, inputs, strict=True)
+    ]
+    _check_names_differ(names, output_names)
+    files = []
+    for tracks, output_name in zip(inputs, output_names, strict=True):
+        path = Path(out_dir, output_name)
+        check_writable(path, names)
+        files.append(_File(tracks, open_tracks_output(path, tracks)))
+    return files
+
+
+def _writable_name(name: str, tracks: list[Recording]) -> str:
+    """The input's own, unless its format cannot be written, or cannot hold what it is said to."""
+    form = FORMATS.get(Path(name).suffix.lower())
+    if form is not None and (len(tracks) == 1 or form.holds_tracks):
+        sounds = [
+            Sound(like, like.channels, form.nearest_sample_format(like.sample_format)) for like in tracks
+        ]
+        if not any(obstacle(form, sound) for sound in sounds):
+            return name
+    return Path(name).stem + (".wav" if len(tracks) == 1 else ".mka")
+
+
+def _channels_of(track: Recording) -> list[Source]:
+    return [one_channel(track, channel) for channel in range(track.channels)]
+
+
+def _write(output: Output, tracks: list[Source], progress: Progress) -> None:
+    blocks = max(-(-track.frames // round(BLOCK_S * track.rate)) for track in tracks)
+    for block in range(blocks):
+        for index, track in enumerate(tracks):
+            size = round(BLOCK_S * track.rate)
+            if (count := min(size, track.frames - block * size)) > 0:
+                output.write(track.read(block * size, count, "float64"), index)
+        progress.reach((block + 1) / blocks)

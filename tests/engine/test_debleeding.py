@@ -1,0 +1,125 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+import soundfile as sf
+from scenes import RATE, at, conversation, delayed, hiss, ratio_db, table
+from scipy.signal import resample_poly
+
+import aec_cli
+from aec_cli import AecError, Settings, SettingsError
+
+
+def debleed(wanted, bleed, rate=RATE, **settings):
+    tracks = [own + heard for own, heard in zip(wanted, bleed, strict=True)]
+    return aec_cli.debleed(tracks, rate, Settings(**settings))
+
+
+def removed_db(wanted, bleed, outputs):
+    return [ratio_db(heard, out - own) for own, heard, out in zip(wanted, bleed, outputs, strict=True)]
+
+
+def who_hears_whom(reports):
+    return [[neighbour.microphone for neighbour in report.hears] for report in reports]
+
+
+@pytest.mark.parametrize("gain", [1, 0.03])
+def test_two_microphones_lose_each_other_whatever_their_gains(gain):
+    wanted, bleed = table(conversation(24))
+    wanted[1], bleed[1] = gain * wanted[1], gain * bleed[1]
+    outputs, reports = debleed(wanted, bleed)
+    assert min(removed_db(wanted, bleed, outputs)) > 25
+    assert [report.hears[0].delay_ms for report in reports] == pytest.approx([5, 4], abs=0.2)
+    assert all(report.removed_db > 20 and not report.warnings for report in reports)
+
+
+def test_three_channels_of_one_array():
+    wanted, bleed = table(conversation(30, people=3))
+    outputs, reports = aec_cli.debleed(np.transpose(wanted) + np.transpose(bleed), RATE)
+    assert min(removed_db(wanted, bleed, outputs.T)) > 22
+    assert who_hears_whom(reports) == [[2, 3], [1, 3], [1, 2]]
+
+
+def test_a_second_recorder_has_its_own_rate_start_and_drift():
+    wanted, bleed = table(conversation(30))
+    for part in wanted, bleed:
+        part[1] = resample_poly(delayed(part[1], lambda time_s: 90e-6 * time_s - 1.5), 3, 2)[: 28 * 24000]
+    outputs, reports = debleed(wanted, bleed, [RATE, 24000])
+    assert [len(out) for out in outputs] == [len(own) for own in wanted]
+    both_record = slice(at(2), at(28))
+    assert ratio_db(bleed[0][both_record], (outputs[0] - wanted[0])[both_record]) > 22
+    assert ratio_db(bleed[1], outputs[1] - wanted[1]) > 22
+    assert [report.hears[0].drift_ppm for report in reports] == pytest.approx([-90, 90], abs=3)
+
+
+def test_a_guest_who_says_little_costs_the_host_nothing():
+    host, guest = conversation(80)
+    host[at(8.4) :], guest[at(8.4) :] = conversation(72, people=1)[0][: at(71.6)], 0
+    wanted, bleed = table([host, guest])
+    outputs, _ = debleed(wanted, bleed)
+    assert min(removed_db(wanted, bleed, outputs)) > 20
+    assert ratio_db(wanted[0][at(10) :], (outputs[0] - wanted[0])[at(10) :]) > 40
+
+
+def test_an_empty_chair_is_nobodys_far_end():
+    voices = conversation(24)
+    wanted, bleed = table([*voices, 0 * voices[0]])
+    outputs, reports = debleed(wanted, bleed)
+    assert min(removed_db(wanted, bleed, outputs)) > 22
+    assert who_hears_whom(reports) == [[2], [1], [1, 2]]
+
+
+@pytest.mark.parametrize("other", ["another voice", "silence", "a copy", "a mix"])
+def test_tracks_with_no_bleed_are_untouched_with_a_warning(other):
+    host, guest = conversation(16)
+    tracks = [host + hiss(len(host))]
+    tracks.append(
+        {"another voice": guest, "silence": 0 * guest, "a copy": tracks[0], "a mix": tracks[0] + guest}[other]
+    )
+    outputs, reports = aec_cli.debleed(tracks, RATE)
+    np.testing.assert_array_equal(outputs, tracks)
+    assert all("untouched" in report.warnings[0] and not report.bleed_found for report in reports)
+
+
+def test_the_suppressor_stays_out_while_the_owner_talks():
+    wanted, bleed = table(conversation(24), bleed_db=-8)
+    gentle, hard = (debleed(wanted, bleed, suppress=level)[0][0] for level in ("off", "strong"))
+    own, others = slice(at(9), at(11.5)), slice(at(13), at(15.5))
+    loud = np.abs(wanted[0][own]) > wanted[0].std()
+    np.testing.assert_allclose(hard[own][loud], gentle[own][loud], atol=1e-6)
+    assert not np.array_equal(hard[others], gentle[others])
+
+
+def test_threads_change_nothing():
+    wanted, bleed = table(conversation(40))
+    np.testing.assert_array_equal(*(debleed(wanted, bleed, threads=threads)[0] for threads in (1, 3)))
+
+
+def test_memory_does_not_grow_with_the_recording(tmp_path):
+    wanted, bleed = table(conversation(32))
+    names, peaks = [tmp_path / "a.wav", tmp_path / "b.wav"], []
+    for repeats in (1, 4, 8):
+        for name, own, heard in zip(names, wanted, bleed, strict=True):
+            sf.write(name, np.tile((own + heard)[::4], repeats), RATE // 4)
+        tracemalloc.start()
+        aec_cli.debleed_files(names, tmp_path / "clean", Settings(threads=1))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.1 * peaks[1]
+
+
+@pytest.mark.parametrize(("count", "cause"), [(0, "0 arrays"), (1, "one microphone"), (9, "limit of 8")])
+def test_too_few_or_too_many_microphones_are_refused(count, cause):
+    with pytest.raises(AecError, match=cause):
+        aec_cli.debleed([hiss(100)] * count, RATE)
+
+
+def test_a_setting_that_is_not_used_is_refused():
+    with pytest.raises(SettingsError, match="delay_ms is not used"):
+        aec_cli.debleed([hiss(100)] * 2, RATE, Settings(delay_ms=3))
+
+
+@pytest.mark.parametrize("frames", [1, 700])
+def test_the_shortest_tracks_come_back(frames):
+    tracks = [hiss(frames, seed) for seed in range(2)]
+    np.testing.assert_array_equal(aec_cli.debleed(tracks, RATE)[0], tracks)
