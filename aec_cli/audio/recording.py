@@ -16,8 +16,6 @@ from aec_cli.audio.tracks import counted
 from aec_cli.dsp.source import zero_padded
 from aec_cli.errors import AecError
 
-MAX_SAMPLES_PER_S = 3_072_000
-
 
 @dataclass
 class Decoded:
@@ -105,8 +103,8 @@ def check_limits(name: str, rate: int, channels: int) -> None:
         )
     if channels > limits.MAX_CHANNELS:
         raise AecError(f"{name} has {channels} channels, more than the limit of {limits.MAX_CHANNELS}.")
-    if channels * rate > MAX_SAMPLES_PER_S:
+    if channels * rate > limits.MAX_SAMPLES_PER_S:
         raise AecError(
             f"{name} has {channels} channels at {rate} Hz, "
-            f"more than the limit of {MAX_SAMPLES_PER_S:,} samples a second."
+            f"more than the limit of {limits.MAX_SAMPLES_PER_S:,} samples a second."
         )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aec_cli import limits
 from aec_cli.audio.storage import Spool
 from aec_cli.errors import AecError
 
@@ -10,8 +11,6 @@ JITTER_S = 0.04
 # Beyond these, the clock was restarted (two files joined, a wrapped counter) and the sound just goes on.
 MAX_GAP_S = 3_600.0
 MAX_OVERLAP_S = 0.5
-MAX_GAPS_S = 14_400.0
-MAX_GAP_SAMPLES = 1_400_000_000
 
 
 class Timeline:
@@ -56,7 +55,7 @@ class Timeline:
 
     def _append_silence(self, frames: int, like: np.ndarray) -> None:
         channels, sound_frames = like.shape[1], self.frames - self._silent_frames
-        limit_frames = min(MAX_GAPS_S * self._rate, MAX_GAP_SAMPLES / channels)
+        limit_frames = min(limits.MAX_GAPS_S * self._rate, limits.MAX_GAP_SAMPLES / channels)
         self._silent_frames += frames
         if self._silent_frames > sound_frames + limit_frames:
             raise AecError(

@@ -6,6 +6,7 @@ import pytest
 from audio.films import Take, heard, invert, save_film, seen
 from audio.specimens import RATE, load, match_db, noise, save, sweep
 
+from aec_cli import limits
 from aec_cli.audio.reading import open_recording
 from aec_cli.errors import AecError
 
@@ -87,7 +88,7 @@ def test_hours_of_gaps_are_filled_and_days_are_refused(tmp_path):
     with open_recording(save_stamped(tmp_path / "a.mka", range(0, 9_001, 3_000))) as recording:
         assert recording.frames == 9_000 * RATE + 100
         assert recording.read(6_000 * RATE - 1, 2).ravel().tolist() == [0, 2**-15]
-    with pytest.raises(AecError, match=rf"b\.mka has gaps.*limit of {14_400:,.0f} s"):
+    with pytest.raises(AecError, match=rf"b\.mka has gaps.*limit of {limits.MAX_GAPS_S:,.0f} s"):
         open_recording(save_stamped(tmp_path / "b.mka", range(0, 300_000, 3_000)))
     with pytest.raises(AecError, match=r"c\.mka has gaps.*limit of 911 s"):
         open_recording(save_stamped(tmp_path / "c.mka", [0, 3_000], 192_000, "7.1"))
@@ -95,7 +96,7 @@ def test_hours_of_gaps_are_filled_and_days_are_refused(tmp_path):
 
 def test_many_channels_at_a_high_rate_are_refused(tmp_path):
     open_recording(save(tmp_path / "a.wav", noise(9, 32), 96_000)).close()
-    with pytest.raises(AecError, match=rf"a\.wav has 32 channels at 96001 Hz.*{3_072_000:,}"):
+    with pytest.raises(AecError, match=rf"a\.wav has 32 channels at 96001 Hz.*{limits.MAX_SAMPLES_PER_S:,}"):
         open_recording(save(tmp_path / "a.wav", noise(9, 32), 96_001))
 
 

@@ -23,7 +23,9 @@ def test_lossless_round_trip_for_any_shape_and_blocks(tmp_path, subtype, extensi
     rng = np.random.default_rng(list(f"{subtype}{extension}".encode()))
     for _ in range(4):
         frames, channels = int(10 ** rng.uniform(0, 3.5)), int(rng.choice([1, 2, 3, limits.MAX_CHANNELS]))
-        rate = int(rng.integers(limits.MIN_RATE_HZ, min(limits.MAX_RATE_HZ, 3_072_000 // channels)))
+        rate = int(
+            rng.integers(limits.MIN_RATE_HZ, min(limits.MAX_RATE_HZ, limits.MAX_SAMPLES_PER_S // channels))
+        )
         source = save(tmp_path / "a.wav", rng.uniform(-1, 1, (frames, channels)), rate, subtype)
         target = tmp_path / f"b{extension}"
         with open_recording(source) as like, open_output(target, like) as output:
