@@ -26,6 +26,7 @@ class Report:
     delay_ms: float | None
     drift_ppm: float | None
     jumps: tuple[Jump, ...]
+    tail_s: float | None = None
     erle_db: float | None
     erle_kind: str
     erle_seconds: float

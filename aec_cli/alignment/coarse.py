@@ -53,6 +53,14 @@ def find_votes(matcher: OnsetMatcher, max_delay_s: float, progress: Progress) ->
     return [Vote((link.window + 0.5) * WINDOW * FRAME_S, link.lag * FRAME_S, link.evidence) for link in chain]
 
 
+def evidence_in(matcher: OnsetMatcher, windows: range, max_delay_s: float) -> float:
+    """Of the likeliest chain through some of the windows, in nats."""
+    chain = _search(
+        matcher, windows, _Link(windows.start - 1, 0, 0, None), math.ceil(max_delay_s / FRAME_S), Progress()
+    )
+    return chain[-1].evidence if chain else 0.0
+
+
 def _search(
     matcher: OnsetMatcher, windows: range, start: _Link, span: int, progress: Progress
 ) -> list[_Link]:

@@ -22,6 +22,7 @@ FIRST_BIN, BINS = 24, 960  # 94 Hz to 3.75 kHz
 VOICE_BINS = slice(77, 870)  # 300 Hz to 3.4 kHz, which the smallest loudspeaker plays
 RADIANS_A_SECOND = 2 * np.pi * RATE / SIZE * np.arange(BINS)
 FRAMES_A_BLOCK = 8
+PLAYING_ENERGY = 0.1 * FRAMES_A_BLOCK * 3 / 16 * SIZE**2  # of a block that is 10 dB under unit level
 BLOCK_S = FRAMES_A_BLOCK * HOP / RATE
 BLOCKS_A_SPAN = 8  # summed in phase; longer spans find drift more exactly, but more often hold a jump
 BLOCKS_A_CHAPTER = 32  # share one drift
@@ -43,6 +44,7 @@ class Span:
     line: Piece
     cross: np.ndarray  # (loudspeakers, frames, BINS)
     ratios_db: np.ndarray  # for each block, the microphone's level over the far end's
+    far_plays: np.ndarray  # for each block
 
     def block_times_s(self) -> np.ndarray:
         return self.line.start_s + BLOCK_S * (np.arange(self.cross.shape[1] // FRAMES_A_BLOCK) + 0.5)
@@ -126,8 +128,9 @@ def _read_span(far: Source, mic: Source, line: Piece) -> Span:
         played[:, :FIRST_BIN] = 0
         cross.append(_whitened_cross(played, heard, _steady_power(played)))
         far_energies.append(_block_energies(played))
-    ratios_db = 10 * np.log10(_block_energies(heard) / np.sum(far_energies, axis=0))
-    return Span(line, np.stack(cross), ratios_db)
+    far_energy = np.sum(far_energies, axis=0)
+    ratios_db = 10 * np.log10(_block_energies(heard) / far_energy)
+    return Span(line, np.stack(cross), ratios_db, far_energy > PLAYING_ENERGY)
 
 
 def _block_energies(spectra: np.ndarray) -> np.ndarray:

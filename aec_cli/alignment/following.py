@@ -15,7 +15,7 @@ from aec_cli.alignment.routes import Route
 from aec_cli.alignment.soundings import Sounding, take_soundings
 from aec_cli.alignment.timemap import Piece, TimeMap
 from aec_cli.alignment.tracking import Tracker
-from aec_cli.dsp.source import Source, duration_s
+from aec_cli.dsp.source import Relabelled, Source, duration_s
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 
@@ -31,6 +31,9 @@ class Sides:
     far: Source  # the loudspeakers' channels mixed to one
     mic: Source  # one channel too
 
+    def with_far_rate(self, rate: int) -> "Sides":
+        return Sides(Relabelled(self.loudspeakers, rate), Relabelled(self.far, rate), self.mic)
+
 
 @dataclass(frozen=True)
 class Trail:
@@ -38,6 +41,7 @@ class Trail:
 
     tracker: Tracker
     soundings: list[Sounding]
+    playing_s: list[float]  # the blocks in which the far end plays
 
     def runs(self) -> list[list[Piece]]:
         return fit_runs(self.tracker.sightings) if self.tracker.beats_chance() else []
@@ -47,12 +51,13 @@ def follow_votes(
     sides: Sides, votes: list[Vote], pool: ThreadPool, progress: Progress, foreign_s: Sequence[float] = ()
 ) -> Trail:
     """The blocks at the times `foreign_s` are passed over."""
-    trail, passed_over_s = Trail(Tracker(), []), np.sort(foreign_s)
+    trail, passed_over_s = Trail(Tracker(), [], []), np.sort(foreign_s)
     for span, drift in spans_with_drift(sides.loudspeakers, sides.mic, votes, pool):
         _blank_blocks(span, passed_over_s)
         blocks = span.blocks(drift)
         trail.tracker.follow(span, blocks, drift)
         trail.soundings.extend(take_soundings(span, blocks, drift))
+        trail.playing_s.extend(span.block_times_s()[span.far_plays])
         progress.reach(span.line.end_s / duration_s(sides.mic))
     return trail
 
@@ -89,6 +94,7 @@ def _blank_blocks(span: Span, times_s: np.ndarray) -> None:
         low, high = np.searchsorted(times_s, (time_s - FOREIGN_S, time_s + FOREIGN_S))
         if low < high:
             span.cross[:, block * FRAMES_A_BLOCK : (block + 1) * FRAMES_A_BLOCK] = 0
+            span.far_plays[block] = False
 
 
 def _shifted(piece: Piece, shift_s: float, rate: int) -> Piece:

@@ -93,9 +93,11 @@ def _match(mic: _Chunk, far: _Chunk) -> np.ndarray:
 def _chunk(source: Source, first_frame: int, frames_a_window: int) -> _Chunk:
     margin = TREND_FRAMES
     samples = read_narrowband(source, (first_frame - margin) * FRAME_S, (CHUNK + WINDOW + 2 * margin) * HOP)
-    onsets = _onsets(stft(samples[0], HOP, bins=FIRST_BIN + BANDS * BINS_A_BAND))[
-        :, margin : margin + CHUNK + WINDOW
-    ]
+    # Each loudspeaker has a room of its own, so their powers add at the microphone, not their samples.
+    powers = np.sum(
+        [_band_powers(stft(each, HOP, bins=FIRST_BIN + BANDS * BINS_A_BAND)) for each in samples], axis=0
+    )
+    onsets = _onsets(powers)[:, margin : margin + CHUNK + WINDOW]
     windows = np.lib.stride_tricks.sliding_window_view(onsets, frames_a_window, axis=1)[:, :CHUNK:WINDOW]
     spectra = fft.rfft(windows.transpose(1, 0, 2), 2 * WINDOW).reshape(WINDOWS_A_CHUNK * BANDS, -1)
     energy = np.concatenate([[0], np.cumsum(np.sum(onsets**2, axis=0), dtype=np.float64)])
@@ -103,9 +105,9 @@ def _chunk(source: Source, first_frame: int, frames_a_window: int) -> _Chunk:
     return _Chunk(np.ascontiguousarray(spectra), scale.astype(np.float32))
 
 
-def _onsets(spectra: np.ndarray) -> np.ndarray:
+def _onsets(powers: np.ndarray) -> np.ndarray:
     """(bands, frames): each band's log power, less its trend and most of what all bands share."""
-    levels = np.log(_band_powers(spectra))
+    levels = np.log(powers)
     levels -= COMMON_SHARE * levels.mean(axis=0)
     return _less_trend(levels)
 

@@ -16,7 +16,7 @@ LONE_EVIDENCE = 12.0  # two unrelated voices at one pitch reach half of it; agre
 REMEMBERED = 12  # routes that a sounding may continue; bounds the work where the delay jumps all the time
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Route:
     soundings: tuple[Sounding, ...]  # in time order
 

@@ -46,7 +46,7 @@ def take_soundings(span: Span, blocks: np.ndarray, drift: float) -> list[Soundin
     return soundings
 
 
-def ringing_db(energy: np.ndarray, peak: int | np.intp) -> float:
+def ringing_db(energy: np.ndarray, peak: int) -> float:
     """A room rings after a sound. So this is positive where the microphone holds the echo."""
     after = energy[peak + RINGING.start : peak + RINGING.stop].sum()
     before = energy[peak - RINGING.stop + 1 : peak - RINGING.start + 1].sum()

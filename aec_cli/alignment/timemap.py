@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -38,9 +39,22 @@ class TimeMap:
     def fixed(cls, delay_s: float) -> "TimeMap":
         return cls((Piece(-math.inf, math.inf, delay_s),))
 
+    def piece_at(self, time_s: float) -> Piece:
+        return self.pieces[bisect_right(self.pieces, time_s, key=lambda piece: piece.start_s) - 1]
+
     def delay_s(self, time_s: float) -> float:
-        index = bisect_right(self.pieces, time_s, key=lambda piece: piece.start_s) - 1
-        return self.pieces[index].delay_s(time_s)
+        return self.piece_at(time_s).delay_s(time_s)
+
+    def without(self, spans_s: Sequence[tuple[float, float]]) -> "TimeMap":
+        """With gaps at those times, for reading only: it need not reach from −∞ to ∞."""
+        edges_s = [-math.inf, *(edge for span in spans_s for edge in span), math.inf]
+        pieces = []
+        for start_s, end_s in zip(edges_s[::2], edges_s[1::2], strict=True):
+            for piece in self.pieces:
+                pieces.append(
+                    replace(piece, start_s=max(start_s, piece.start_s), end_s=min(end_s, piece.end_s))
+                )
+        return TimeMap(tuple(piece for piece in pieces if piece.start_s < piece.end_s))
 
     def mean_drift(self, duration_s: float) -> float:
         spans_s = [max(0, min(piece.end_s, duration_s) - max(piece.start_s, 0)) for piece in self.pieces]

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from aec_cli.algorithms import ALGORITHMS, NAMES
-from aec_cli.settings import DEFAULT_MAX_DELAY_S, DEFAULT_TAIL_S, SUPPRESSION_LEVELS
+from aec_cli.settings import DEFAULT_MAX_DELAY_S, SUPPRESSION_LEVELS
 
 Decorator = Callable[[Any], Any]
 EVERYDAY, MEASURING, TUNING = "Options", "Measuring", "Filter tuning"
@@ -73,7 +73,7 @@ recording = together(
         "Positive where the microphone hears a sound later than the far-end file has it.",
     ),
     max_delay,
-    _number("--tail", "tail_s", "SECONDS", f"How long the room rings.  [default: {DEFAULT_TAIL_S:g}]"),
+    _number("--tail", "tail_s", "SECONDS", "How long the room rings.  [default: chosen from the recording]"),
 )
 threads = _number(
     "--threads", "threads", "N", "The output is the same for any number.  [default: one a core]"

@@ -13,6 +13,7 @@ SLICES_A_READ = 64
 # 16-bit dither. A larger share would discard real stereo, and with it the echo of the difference.
 COPY_SHARE = 3e-5
 SILENT_SHARE = 1e-6  # of the loudest channel's power; a channel under it holds only a converter's noise
+INVERTED_CORRELATION = 0.3  # with the loudest channel; unrelated channels have a little, of either sign
 MAX_BOOST = 30  # more would raise an unused channel's hiss to the level of the speech
 
 
@@ -58,7 +59,8 @@ class Survey:
         """All channels in one, at unit level. An inverted one is turned over, and a noisy one drowns none."""
         loudest = np.argmax(self.covariance.diagonal())
         levels = np.maximum(self.channel_levels(), self.level / MAX_BOOST)
-        weights = np.where(self.covariance[loudest] < 0, -1.0, 1.0) / levels
+        is_inverted = self.covariance[loudest] < -INVERTED_CORRELATION * self.level * self.channel_levels()
+        weights = np.where(is_inverted, -1.0, 1.0) / levels
         level = 1.0 if self.silent else np.sqrt(weights @ self.covariance @ weights)
         return Mix(self.source, weights[None] / level)
 

@@ -56,6 +56,9 @@ class Excerpt:
     mic_still: np.ndarray
     turns: np.ndarray  # a `Turn` for each of the filter's frames
 
+    def owner_talks(self) -> np.ndarray:
+        return self.turns != Turn.OTHERS
+
 
 def plan_segments(frames: int, rate: int, tail_s: float) -> list[Segment]:
     hop = fast_hop(HOP_S, rate)

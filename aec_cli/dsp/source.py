@@ -63,6 +63,17 @@ class Mix:
         return sums.T
 
 
+class Relabelled:
+    """Another source's samples, `later` frames on, and taken to have another rate."""
+
+    def __init__(self, source: Source, rate: int, later: int = 0) -> None:
+        self.name, self.channels, self.frames = source.name, source.channels, source.frames
+        self.rate, self._source, self._later = rate, source, later
+
+    def read(self, start: int, count: int, dtype: DTypeLike = np.float32) -> np.ndarray:
+        return self._source.read(start - self._later, count, dtype)
+
+
 class Stack:
     """The channels of several sources that share a clock."""
 

@@ -13,8 +13,8 @@ from aec_cli.alignment.following import Sides, follow_route, map_route
 from aec_cli.alignment.search import Alignment, find_alignment
 from aec_cli.alignment.timemap import AlignedFar, TimeMap
 from aec_cli.dsp.levels import Survey, survey
-from aec_cli.dsp.segments import plan_segments
-from aec_cli.dsp.source import Source
+from aec_cli.dsp.segments import HOP_S, plan_segments
+from aec_cli.dsp.source import Relabelled, Source, Stack
 from aec_cli.engine.separation import Microphone, separating
 from aec_cli.engine.verdicts import alignment_warnings
 from aec_cli.errors import AecError
@@ -22,7 +22,7 @@ from aec_cli.filters.canceller import Signals
 from aec_cli.runtime.kernels import work_clock_s
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
-from aec_cli.settings import DEFAULT_MAX_DELAY_S, Settings
+from aec_cli.settings import DEFAULT_MAX_DELAY_S, DEFAULT_TAIL_S, Settings
 
 # A round trip shorter than this is between two microphones, not through a loudspeaker. The echo is then
 # that of the far end less the talker.
@@ -39,18 +39,27 @@ class AlignedPair:
     warnings: tuple[str, ...]
     elapsed_s: float
     turns: np.ndarray | None = None  # as in `Signals`
+    arrivals: tuple[int, ...] = (0,)  # frames after the map at which the echo arrives; a filter for each
+    absences_s: tuple[tuple[float, float], ...] = ()  # spans of the microphone that are left as they are
 
     def aligned_far(self, level: float) -> Source:
         """The loudspeakers' signals on the microphone's clock, divided by `level`."""
         played, mic = self.far.picked(self.loudspeakers, level), self.mic.source
         return AlignedFar(played, self.time_map or TimeMap.fixed(0), mic.rate, mic.frames)
 
+    def heard_far(self, level: float) -> Source:
+        """The same as the microphone hears it: once for each arrival, and silent in the absences."""
+        played, mic = self.far.picked(self.loudspeakers, level), self.mic.source
+        time_map = (self.time_map or TimeMap.fixed(0)).without(self.absences_s)
+        heard = AlignedFar(played, time_map, mic.rate, mic.frames)
+        return Stack([Relabelled(heard, mic.rate, later) for later in self.arrivals])
+
     def signals(self, tail_s: float) -> Signals:
         mic = self.mic.source
         return Signals(
-            far=self.aligned_far(1.0),
+            far=self.heard_far(1.0),
             mic=mic,
-            unit_far=self.aligned_far(self.far.level),
+            unit_far=self.heard_far(self.far.level),
             unit_mic=self.mic.unit_channels(),
             far_level=self.far.level,
             mic_levels=self.mic.channel_levels(),
@@ -75,7 +84,19 @@ def aligning(
             f"{limits.MAX_LOUDSPEAKERS}; pick one with --far-channel."
         )
     alignment, warnings = _align(played, heard, settings, pool, progress)
-    pair = AlignedPair(played, heard, loudspeakers, alignment.time_map, warnings, work_clock_s() - started_s)
+    if alignment.far_rate is not None:
+        played = replace(played, source=Relabelled(far, alignment.far_rate))
+    arrivals_s = [0.0, *alignment.arrivals_s][: _most_arrivals(settings, len(loudspeakers))]
+    pair = AlignedPair(
+        far=played,
+        mic=heard,
+        loudspeakers=loudspeakers,
+        time_map=alignment.time_map,
+        warnings=warnings,
+        elapsed_s=work_clock_s() - started_s,
+        arrivals=tuple(round(after_s * mic.rate) for after_s in arrivals_s),
+        absences_s=alignment.absences_s,
+    )
     microphones = _hearing_each_other(played, heard, alignment, pool)
     if microphones is None:
         yield pair
@@ -101,7 +122,15 @@ def _align(
         return given, ()
     max_delay_s = settings.max_delay_s or DEFAULT_MAX_DELAY_S
     alignment = find_alignment(_sides(played, heard), max_delay_s, pool, progress)
-    return alignment, alignment_warnings(far, mic, alignment)
+    return alignment, alignment_warnings(played.source, heard.source, alignment)
+
+
+def _most_arrivals(settings: Settings, loudspeakers: int) -> int:
+    """As many as fit within the limits. The paper's filters have one path, as it describes."""
+    if settings.domain == "time":
+        return 1
+    weights = loudspeakers * ((settings.tail_s or DEFAULT_TAIL_S) / HOP_S + 2)
+    return max(1, min(limits.MAX_LOUDSPEAKERS // loudspeakers, int(limits.MAX_SUBBAND_WEIGHTS / weights)))
 
 
 def _sides(played: Survey, heard: Survey) -> Sides:

@@ -8,9 +8,11 @@ import numpy as np
 from aec_cli.dsp.source import duration_s
 from aec_cli.engine.aligned_pair import AlignedPair
 from aec_cli.engine.pipeline import Pipeline
+from aec_cli.engine.verdicts import leftover_warnings
 from aec_cli.filters.canceller import EchoPath, Signals, Tracing
 from aec_cli.filters.creation import create_canceller
 from aec_cli.metrics.erle import Energies, EnergyMeter
+from aec_cli.metrics.leftover import echo_left_s
 from aec_cli.metrics.msd import msd_db
 from aec_cli.metrics.truth import Truth
 from aec_cli.result import Curve, Details, Report
@@ -31,7 +33,9 @@ class FilterRun:
     truth: Truth
     true_paths: np.ndarray | None
     energies: Energies
+    echo_left_s: list[tuple[float, float]]
     parameters: dict[str, float]
+    tail_s: float | None
     echo_path: EchoPath | None
     msd_trace: list[tuple[float, float]]
     elapsed_s: float
@@ -42,6 +46,7 @@ class FilterRun:
             algorithm=self.settings.algorithm,
             domain=self.settings.domain,
             parameters=dict(self.parameters),
+            tail_s=self.tail_s,
             echo_found=time_map is not None,
             delay_ms=1000 * time_map.delay_s(0) if time_map else None,
             drift_ppm=1e6 * time_map.mean_drift(seconds) if time_map else None,
@@ -53,7 +58,8 @@ class FilterRun:
             convergence_s=self.energies.convergence_s(),
             duration_s=seconds,
             speed=seconds / max(self.pair.elapsed_s + self.elapsed_s, 1e-6),
-            warnings=self.pair.warnings,
+            warnings=self.pair.warnings
+            + leftover_warnings(self.pair.mic.source.name, self.echo_left_s, self.settings),
         )
 
     def details(self) -> Details:
@@ -88,7 +94,7 @@ def run_filter(
     started_s, trace = work_clock_s(), []
 
     def record(path: EchoPath) -> None:
-        if (deviation_db := _msd_db(pair, true_paths, path)) is not None:
+        if (deviation_db := _msd_db(pair, true_paths, path.folded(pair.arrivals))) is not None:
             trace.append((path.time_s, deviation_db))
 
     traced = trace_msd and true_paths is not None
@@ -96,10 +102,21 @@ def run_filter(
     signals = pair.signals(settings.tail_s or DEFAULT_TAIL_S)
     canceller = create_canceller(settings, signals, pool, tracing) if pair.time_map else None
     pipeline = Pipeline(signals, canceller, settings.suppress, pool)
-    energies = _subtract_and_measure(pipeline, signals, truth, sinks, progress)
+    energies, left_s = _subtract_and_measure(pipeline, signals, truth, sinks, progress)
     elapsed_s = work_clock_s() - started_s
-    parameters, path = (canceller.parameters, canceller.echo_path()) if canceller else ({}, None)
-    return FilterRun(pair, settings, truth, true_paths, energies, parameters, path, trace, elapsed_s)
+    return FilterRun(
+        pair=pair,
+        settings=settings,
+        truth=truth,
+        true_paths=true_paths,
+        energies=energies,
+        echo_left_s=left_s,
+        parameters=canceller.parameters if canceller else {},
+        tail_s=canceller.tail_s if canceller else None,
+        echo_path=canceller.echo_path().folded(pair.arrivals) if canceller else None,
+        msd_trace=trace,
+        elapsed_s=elapsed_s,
+    )
 
 
 def _subtract_and_measure(
@@ -108,7 +125,9 @@ def _subtract_and_measure(
     truth: Truth,
     sinks: Sequence[Callable[[np.ndarray], None]],
     progress: Progress,
-) -> Energies:
+) -> tuple[Energies, list[tuple[float, float]]]:
+    """The energies, and the spans in which echo is left."""
+    likeness = []
     mic, levels = signals.mic, signals.mic_levels
     meter = EnergyMeter(pipeline.hop, mic.rate, levels, exact=truth.near is not None)
     for removal in pipeline.removals():
@@ -122,8 +141,9 @@ def _subtract_and_measure(
         for write in sinks:
             write(block)
         meter.add(given, removal.removed, removal.far_active, removal.talking)
+        likeness.append(removal.likeness)
         progress.reach(removal.segment.stop / mic.frames)
-    return meter.energies()
+    return meter.energies(), echo_left_s(np.hstack(likeness), pipeline.hop / mic.rate)
 
 
 def _true_paths(pair: AlignedPair, truth: Truth) -> np.ndarray | None:

@@ -6,10 +6,11 @@ from typing import Generic
 
 import numpy as np
 
-from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, Turn, read_excerpt
+from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, read_excerpt
 from aec_cli.dsp.stft import fast_hop
 from aec_cli.filters.canceller import Adapted, Analysed, Canceller, Signals
 from aec_cli.metrics.erle import ACTIVE_SHARE, slice_energies
+from aec_cli.metrics.leftover import measure_likeness
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.suppression import guards
 from aec_cli.suppression.suppressor import suppress
@@ -28,6 +29,7 @@ class Removal:
     centred_mic: np.ndarray
     far_active: np.ndarray  # for each hop
     talking: np.ndarray
+    likeness: np.ndarray  # (3, hops), of the output and the far end
 
 
 class Pipeline(Generic[Analysed, Adapted]):
@@ -54,23 +56,28 @@ class Pipeline(Generic[Analysed, Adapted]):
             excerpt = self._read(segment)
             return excerpt, canceller.analyse(excerpt)
 
-        def finish(step: tuple[Excerpt, Adapted]) -> Removal:
-            excerpt, adapted = step
+        def finish(step: tuple[Excerpt, Adapted, float]) -> Removal:
+            excerpt, adapted, tail_s = step
             removed = canceller.synthesise(adapted)
-            talking = self._suppress_and_guard(excerpt, removed, canceller.literal)
-            return self._trimmed(excerpt, removed, talking)
+            talking = self._suppress_and_guard(excerpt, removed, canceller.literal, tail_s)
+            # Where the far end holds the talker too, the output is right to be like it.
+            owner_talks = excerpt.owner_talks()[:-1]
+            likeness = measure_likeness(excerpt.far, excerpt.mic - removed, self.hop, owner_talks)
+            return self._trimmed(excerpt, removed, talking, likeness)
 
         ahead = self._segments_ahead()
         analysed = self._pool.stream(analyse, segments, min(ahead, 2))
-        adapted = ((excerpt, canceller.adapt(each)) for excerpt, each in analysed)
+        adapted = ((excerpt, canceller.adapt(each), canceller.tail_s) for excerpt, each in analysed)
         return self._joined(self._pool.stream(finish, adapted, ahead))
 
     def _read(self, segment: Segment) -> Excerpt:
         return read_excerpt(self._signals.unit_far, self._signals.unit_mic, segment, self._signals.turns)
 
-    def _suppress_and_guard(self, excerpt: Excerpt, echo: np.ndarray, literal: bool) -> np.ndarray:
+    def _suppress_and_guard(
+        self, excerpt: Excerpt, echo: np.ndarray, literal: bool, tail_s: float
+    ) -> np.ndarray:
         """Turn the filter's `echo` into all that is removed. Returns the hops in which the near end talks."""
-        talking = []
+        talking, tail_s = [], max(tail_s, self._signals.tail_s)
         for mic, removed, still in zip(excerpt.mic, echo, excerpt.mic_still, strict=True):
             if not literal:
                 guards.limit_to_clipping(mic, removed)
@@ -79,11 +86,11 @@ class Pipeline(Generic[Analysed, Adapted]):
             if not literal:
                 guards.never_louder(mic, removed, self._rate)
             if not literal or self._suppression != "off":
-                guards.keep_silences(removed, still, excerpt.far_still, self._rate, self._signals.tail_s)
+                guards.keep_silences(removed, still, excerpt.far_still, self._rate, tail_s)
         return np.any(talking, axis=0)
 
     def _suppress(self, excerpt: Excerpt, mic: np.ndarray, removed: np.ndarray) -> np.ndarray:
-        owner_talks = excerpt.turns[:-1] != Turn.OTHERS
+        owner_talks = excerpt.owner_talks()[:-1]
         filtered = removed.copy() if owner_talks.any() else None
         talking = suppress(excerpt.far, mic, removed, self.hop, self._suppression)
         if filtered is not None:
@@ -103,9 +110,11 @@ class Pipeline(Generic[Analysed, Adapted]):
     def _nothing(self, segment: Segment) -> Removal:
         excerpt = self._read(segment)
         talking = np.ones(excerpt.mic.shape[1] // self.hop, bool)
-        return self._trimmed(excerpt, np.zeros_like(excerpt.mic), talking)
+        return self._trimmed(excerpt, np.zeros_like(excerpt.mic), talking, np.zeros((3, len(talking))))
 
-    def _trimmed(self, excerpt: Excerpt, removed: np.ndarray, talking: np.ndarray) -> Removal:
+    def _trimmed(
+        self, excerpt: Excerpt, removed: np.ndarray, talking: np.ndarray, likeness: np.ndarray
+    ) -> Removal:
         kept, hops = excerpt.segment.kept(), excerpt.segment.kept_hops(self.hop)
         return Removal(
             segment=excerpt.segment,
@@ -114,6 +123,7 @@ class Pipeline(Generic[Analysed, Adapted]):
             centred_mic=excerpt.mic[:, kept],
             far_active=slice_energies(excerpt.far, self.hop)[hops] > ACTIVE_SHARE * self.hop,
             talking=talking[hops],
+            likeness=likeness[:, hops],
         )
 
     def _segments_ahead(self) -> int:

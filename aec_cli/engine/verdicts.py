@@ -1,9 +1,26 @@
-"""What the alignment found, in words for the user."""
+"""What was found, in words for the user."""
 
 from aec_cli.alignment.search import Alignment
+from aec_cli.dsp.source import Source
+from aec_cli.settings import Settings
+
+LISTED_SPANS = 4
 
 
-def alignment_warnings(far: str, mic: str, alignment: Alignment) -> tuple[str, ...]:
+def alignment_warnings(far: Source, mic: Source, alignment: Alignment) -> tuple[str, ...]:
+    warnings = _direction_warnings(far.name, mic.name, alignment)
+    if alignment.far_rate and (alignment.echo or alignment.way_back):
+        ratio = alignment.far_rate / far.rate
+        wrong_rate = (
+            f"A header states the wrong rate, by a ratio of {ratio:.4g}: either {far.name} was recorded at "
+            f"{alignment.far_rate} Hz, or {mic.name} at {round(mic.rate / ratio, -1):.0f} Hz. "
+            f"That was allowed for, and the output keeps the stated {mic.rate} Hz."
+        )
+        return (wrong_rate, *warnings)
+    return warnings
+
+
+def _direction_warnings(far: str, mic: str, alignment: Alignment) -> tuple[str, ...]:
     echo, way_back = alignment.echo, alignment.way_back
     if way_back is None:
         if echo is None:
@@ -34,3 +51,24 @@ def alignment_warnings(far: str, mic: str, alignment: Alignment) -> tuple[str, .
         f"The sound went from {mic} to {far}, not the other way, so {mic} is left untouched to keep its "
         "talker. If the files are swapped, give the far end first; otherwise there is no echo to remove.",
     )
+
+
+def leftover_warnings(mic: str, spans_s: list[tuple[float, float]], settings: Settings) -> tuple[str, ...]:
+    if not spans_s:
+        return ()
+    times = ", ".join(f"{_clock(start_s)} to {_clock(end_s)}" for start_s, end_s in spans_s[:LISTED_SPANS])
+    if len(spans_s) > LISTED_SPANS:
+        times += f", and {len(spans_s) - LISTED_SPANS} more times until {_clock(spans_s[-1][1])}"
+    if settings.delay_ms is not None:
+        remedy = "try it without --delay"
+    elif settings.suppress == "off":
+        remedy = "the suppressor, which is off, may remove it"
+    else:
+        remedy = "if it went through a noise suppressor, use a recording from before that"
+        remedy += "" if settings.suppress == "strong" else ", or try --suppress strong"
+    return (f"Some echo of the far end is left in {mic} at {times}; {remedy}.",)
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"

@@ -24,7 +24,7 @@ class Signals:
     far_level: float
     mic_levels: np.ndarray  # (microphones,)
     peak_far_power: float
-    tail_s: float
+    tail_s: float  # that the segments are cut for
     segments: list[Segment]
     turns: np.ndarray | None = None  # a `Turn` for each hop, where the far end holds the talker too
 
@@ -36,6 +36,14 @@ class EchoPath:
     time_s: float
     responses: np.ndarray  # (microphones, loudspeakers, samples)
     lead: int  # samples before the aligned far end's time zero
+
+    def folded(self, arrivals: tuple[int, ...]) -> "EchoPath":
+        """One response for each loudspeaker, where the far end was given once for each of `arrivals`."""
+        parts, length = np.split(self.responses, len(arrivals), axis=1), self.responses.shape[-1]
+        whole = np.zeros((*parts[0].shape[:2], length + max(arrivals) - min(arrivals)), self.responses.dtype)
+        for part, later in zip(parts, arrivals, strict=True):
+            whole[..., later - min(arrivals) :][..., :length] += part
+        return EchoPath(self.time_s, whole, self.lead - min(arrivals))
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,7 @@ class Canceller(Protocol[Analysed, Adapted]):
     """Segments pass through `adapt` in order. The steps on either side may run in any thread."""
 
     parameters: dict[str, float]  # the tuning values in use
+    tail_s: float  # the longest in use so far
     literal: bool  # its estimate is a published equation's, which no guard may change
 
     def analyse(self, excerpt: Excerpt) -> Analysed: ...

@@ -16,6 +16,7 @@ from aec_cli.filters.canceller import EchoPath, Tracing
 from aec_cli.filters.subband.band import HISTORY_FRAMES, LEAD_FRAMES, Band
 from aec_cli.filters.subband.passes import SubbandFilter
 from aec_cli.filters.subband.response import impulse_response
+from aec_cli.filters.subband.tail import TailEvidence, choose_taps
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import DEFAULT_TAIL_S, Settings
 
@@ -31,6 +32,7 @@ FAR_FLOOR = 1e-4  # of a white far end of unit level; without it, a far end's hi
 EMPTY_BAND = 1e-7  # likewise; a band with less, such as the top of an upsampled file, is not filtered
 ERROR_FLOOR = 1e-6  # of the microphone's mean power
 LOUD_QUANTILE, LOUDEST_FACTOR, LOUDNESS_BINS = 0.97, 10, 512  # a frame counts up to 10 times that quantile
+CUT_FRAMES = OVERLAP // 2  # at a segment's start, which lack some of their samples
 DEAF_SHARE = 0.25  # of a frame in digital silence
 
 
@@ -40,8 +42,11 @@ class Spectra:
     far: list[np.ndarray]  # (frames, bins) for each loudspeaker
     mic: list[np.ndarray]  # likewise for each microphone; `adapt` overwrites it with the echo
     deaf: np.ndarray  # (microphones, frames)
-    far_power: np.ndarray  # (1, bins)
+    far_power: np.ndarray  # (loudspeakers, bins)
     mic_power: np.ndarray  # (microphones, bins)
+
+
+_BandResult = tuple[np.ndarray, TailEvidence | None]  # the echo, and what it shows of the tail
 
 
 class FilterBank:
@@ -59,13 +64,22 @@ class FilterBank:
         self._rate, self._loudspeakers, self._gains = rate, loudspeakers, gains
         self._pool, self._tracing = pool, tracing
         self._hop = fast_hop(HOP_S, rate)
+        self._white_power = 1.5 * self._hop  # of a bin, for white noise of unit level
         self._bins = OVERLAP * self._hop // 2 + 1
-        self._taps = LEAD_FRAMES + math.ceil((settings.tail_s or DEFAULT_TAIL_S) * rate / self._hop)
-        if self._taps * loudspeakers > limits.MAX_SUBBAND_WEIGHTS:
-            longest_s = (limits.MAX_SUBBAND_WEIGHTS // loudspeakers - LEAD_FRAMES) * self._hop / rate
+        self._tail_is_fixed, self.longest_tail_s = (
+            settings.tail_s is not None,
+            settings.tail_s or DEFAULT_TAIL_S,
+        )
+        self._taps = self._usual_taps = self._taps_for(self.longest_tail_s)
+        self._most_taps = min(self._taps_for(limits.MAX_TAIL_S), limits.MAX_SUBBAND_WEIGHTS // loudspeakers)
+        if self._taps > self._most_taps:
+            longest_s = self._tail_s_of(self._most_taps)
             raise AecError(
                 f"With {loudspeakers} far-end channels, the limit for --tail is {longest_s:.2f} s."
             )
+        self._next_taps = self._taps
+        # The frames before the segment's first, of which a long tail still holds the echo.
+        self._earlier_far = np.zeros((loudspeakers, self._most_taps + CUT_FRAMES, self._bins), np.complex64)
         edges = [*range(0, self._bins - BAND_BINS // 2, BAND_BINS), self._bins]
         self._bands = [slice(*pair) for pair in pairwise(edges)]
         rule = implementation("subband", settings.algorithm)
@@ -78,15 +92,23 @@ class FilterBank:
         far, mic = ([stft(channel, self._hop) for channel in side] for side in (excerpt.far, excerpt.mic))
         owner_alone = excerpt.turns == Turn.OWNER_ALONE
         deaf = self._muted_frames(excerpt.mic_still, len(mic[0])) | owner_alone
-        far_power = np.sum([_usual_power(spectra) for spectra in far], axis=0)
-        mic_power = np.vstack([_usual_power(spectra, excerpt.turns != Turn.OTHERS) for spectra in mic])
+        far_power = np.vstack([_usual_power(spectra) for spectra in far])
+        mic_power = np.vstack([_usual_power(spectra, excerpt.owner_talks()) for spectra in mic])
         return Spectra(excerpt.segment, far, mic, deaf, far_power, mic_power)
 
     def adapt(self, analysed: Spectra) -> Spectra:
-        self._far_power = POWER_KEPT * self._far_power + smooth(analysed.far_power, 1, PRIOR_BINS)
+        far_power = analysed.far_power.sum(axis=0, keepdims=True)
+        self._far_power = POWER_KEPT * self._far_power + smooth(far_power, 1, PRIOR_BINS)
         self._mic_power = POWER_KEPT * self._mic_power + smooth(analysed.mic_power, 1, PRIOR_BINS)
-        jobs = product(range(len(self._gains)), range(len(self._bands)))
-        self._pool.map(lambda job: self._filter_band(analysed, *job), jobs)
+        for played, earlier in zip(analysed.far, self._earlier_far, strict=True):
+            played[:CUT_FRAMES] = earlier[-CUT_FRAMES:]
+        jobs = list(product(range(len(self._gains)), range(len(self._bands))))
+        results = self._filter_all(analysed, jobs)
+        while self._next_taps > self._taps:
+            results = self._filter_all(analysed, jobs)
+        for (microphone, index), (echo, _) in zip(jobs, results, strict=True):
+            analysed.mic[microphone][:, self._bands[index]] = echo
+        self._keep_earlier_far(analysed)
         analysed.far.clear()  # the largest arrays, and no longer needed
         self._time_s = analysed.segment.stop / self._rate
         if self._tracing:
@@ -105,29 +127,72 @@ class FilterBank:
         still_shares = smooth(half_hops, 1, OVERLAP + 1)
         return still_shares[:, : 2 * frames : 2] > DEAF_SHARE
 
-    def _filter_band(self, spectra: Spectra, microphone: int, index: int) -> None:
-        bins, mic, rule = self._bands[index], spectra.mic[microphone], self._filters[microphone][index]
-        white_power = 1.5 * self._hop  # of a bin, for white noise of unit level
-        if spectra.far_power[0, bins].max() < EMPTY_BAND * white_power:
-            mic[:, bins], rule.history = 0, rule.history[:0]
-            return
-        taps, width = self._band_taps(bins), bins.stop - bins.start
+    def _taps_for(self, tail_s: float) -> int:
+        return LEAD_FRAMES + math.ceil(tail_s * self._rate / self._hop)
+
+    def _tail_s_of(self, taps: int) -> float:
+        return (taps - LEAD_FRAMES) * self._hop / self._rate
+
+    def _handover(self, segment: Segment) -> int:
+        return (segment.next_first - segment.first) // self._hop
+
+    def _keep_earlier_far(self, spectra: Spectra) -> None:
+        stop = max(CUT_FRAMES, self._handover(spectra.segment) + CUT_FRAMES)
+        for earlier, played in zip(self._earlier_far, spectra.far, strict=True):
+            latest = played[:stop][-len(earlier) :]
+            earlier[-len(latest) :] = latest
+
+    def _filter_all(self, spectra: Spectra, jobs: list[tuple[int, int]]) -> list[_BandResult]:
+        """Filter with the tail that was chosen last, and choose again."""
+        self._taps = self._next_taps
+        if self._taps > self._usual_taps:
+            self.longest_tail_s = max(self.longest_tail_s, self._tail_s_of(self._taps))
+        results = self._pool.map(lambda job: self._filter_band(spectra, *job), jobs)
+        if evidence := [each for _, each in results if each is not None]:
+            self._next_taps = choose_taps(evidence, self._usual_taps, self._most_taps)
+        return results
+
+    def _filter_band(self, spectra: Spectra, microphone: int, index: int) -> _BandResult:
+        bins, rule = self._bands[index], self._filters[microphone][index]
+        if spectra.far_power[:, bins].sum(axis=0).max() < EMPTY_BAND * self._white_power:
+            rule.history = rule.history[:0]
+            return np.zeros((1, 1), np.complex64), None
+        band = self._band(spectra, microphone, bins)
+        echo = rule.estimate_echo(band, keep_history=self._tracing is not None)
+        # The ringing is read where the whole tail is filtered.
+        if (
+            self._tail_is_fixed
+            or bins.start >= TAIL_SHARES[1][0]
+            or rule.weights is None
+            or rule.first_weights is None
+        ):
+            return echo, None
+        weights = [rule.first_weights, rule.weights]
+        return echo, TailEvidence.of_band(band, echo, weights, spectra.far_power[:, bins])
+
+    def _band(self, spectra: Spectra, microphone: int, bins: slice) -> Band:
+        mic, taps, width = spectra.mic[microphone], self._band_taps(bins), bins.stop - bins.start
         far = np.zeros((len(mic) + taps - 1, self._loudspeakers, width), np.complex64)
+        past = taps - 1 - LEAD_FRAMES
         for channel, played in enumerate(spectra.far):
-            far[taps - 1 - LEAD_FRAMES : -LEAD_FRAMES, channel] = played[:, bins]
+            far[:past, channel] = self._earlier_far[channel, -past - CUT_FRAMES : -CUT_FRAMES, bins]
+            far[past:-LEAD_FRAMES, channel] = played[:, bins]
         age = np.arange(taps).repeat(self._loudspeakers)[:, None] - LEAD_FRAMES
-        coupling = self._mic_power[microphone, bins] / (self._far_power[0, bins] + FAR_FLOOR * white_power)
-        prior = PRIOR_SHARE * np.where(age < 0, PRIOR_LEAD, PRIOR_DECAY) ** np.abs(age) * coupling
-        band = Band(
+        # A longer tail is for a room that dies away more slowly.
+        decay = PRIOR_DECAY ** min(1, 2 * self._taps_for(DEFAULT_TAIL_S) / self._taps)
+        coupling = self._mic_power[microphone, bins] / (
+            self._far_power[0, bins] + FAR_FLOOR * self._white_power
+        )
+        prior = PRIOR_SHARE * np.where(age < 0, PRIOR_LEAD, decay) ** np.abs(age) * coupling
+        return Band(
             far=far.reshape(len(far), -1),
             mic=np.ascontiguousarray(mic[:, bins]),
             deaf=spectra.deaf[microphone],
             prior=prior.astype(np.float32),
             floor=np.full((1, width), ERROR_FLOOR * spectra.mic_power[microphone].mean() + 1e-12, np.float32),
-            handover=(spectra.segment.next_first - spectra.segment.first) // self._hop,
+            handover=self._handover(spectra.segment),
             faint=bins.start >= TAIL_SHARES[-1][0],
         )
-        mic[:, bins] = rule.estimate_echo(band, keep_history=self._tracing is not None)
 
     def _band_taps(self, bins: slice) -> int:
         share = min(share for first_bin, share in TAIL_SHARES if bins.start >= first_bin)
@@ -149,7 +214,7 @@ class FilterBank:
         for microphone, row in enumerate(weights):
             for bins, part in zip(self._bands, row, strict=True):
                 if part is not None and len(part):
-                    whole[microphone, : len(part), bins] = part
+                    whole[microphone, : len(part), bins] = part[: whole.shape[1]]
         by_loudspeaker = whole.reshape(len(weights), self._taps, self._loudspeakers, -1).swapaxes(1, 2)
         responses, lead = impulse_response(by_loudspeaker, self._hop)
         return EchoPath(time_s, responses * self._gains[:, None, None], lead)

@@ -23,7 +23,7 @@ class SubbandCanceller:
         self._bank = FilterBank(settings, mic.rate, far.channels, gains, pool, tracing)
         is_one_way = signals.turns is None  # or the probe might fit the talker's own return
         self._curves = find_curves(far, mic, signals.segments, pool) if is_one_way else {}
-        self.parameters = self._bank.parameters
+        self.parameters, self.tail_s = self._bank.parameters, self._bank.longest_tail_s
 
     def analyse(self, excerpt: Excerpt) -> Spectra:
         if curve := self._curves.get(excerpt.segment):
@@ -31,7 +31,9 @@ class SubbandCanceller:
         return self._bank.analyse(excerpt)
 
     def adapt(self, analysed: Spectra) -> Spectra:
-        return self._bank.adapt(analysed)
+        adapted = self._bank.adapt(analysed)
+        self.tail_s = self._bank.longest_tail_s
+        return adapted
 
     def synthesise(self, adapted: Spectra) -> np.ndarray:
         return self._bank.synthesise(adapted)

@@ -31,6 +31,11 @@ class State:
     def copy(self) -> "State":
         return State(self.weights.copy(), None if self.covariance is None else self.covariance.copy())
 
+    def shortened(self, count: int) -> "State":
+        """For a filter with only the first `count` weights."""
+        covariance = None if self.covariance is None else self.covariance[: count * (count + 1) // 2]
+        return State(self.weights[:count], covariance)
+
 
 @dataclass
 class Pass:
@@ -50,6 +55,7 @@ class SubbandFilter(ABC):
         given = {name: getattr(settings, name) for name in self.defaults}
         self.parameters = {name: self.defaults[name] if v is None else float(v) for name, v in given.items()}
         self.weights: np.ndarray | None = None  # the forward pass's, at the end of the latest segment
+        self.first_weights: np.ndarray | None = None  # the backward pass's, at its start
         self.history = np.empty((0, 0), np.complex64)
         self._carried: State | None = None
 
@@ -68,7 +74,7 @@ class SubbandFilter(ABC):
     def estimate_echo(self, band: Band, keep_history: bool = False) -> np.ndarray:
         forward = np.empty_like(band.mic)
         backward = Pass(range(len(band.mic) - 1, -1, -1), np.empty_like(band.mic))
-        state, afresh = self._carried, True
+        state, afresh = self._carried_into(band), True
         if state is not None:  # the room is known, and a short scout is enough to show the outliers
             short = band.shortened(SCOUT_TAIL_SHARE)
             self.scout(short, State(state.weights[: len(short.prior)].copy()), backward)
@@ -84,6 +90,7 @@ class SubbandFilter(ABC):
         if afresh or not band.faint:
             variances = self.variances(band, blend(forward, backward.errors, band.floor))
         self.adapt(band, state, variances, backward)
+        self.first_weights = state.weights.copy()
         if afresh:  # now the room is known from the first frame, as it is in other segments
             self._forward(band, state, variances, forward, keep_history)
         echo = follow_gain(band.mic, blend(forward, backward.errors, band.floor), band.floor)
@@ -91,6 +98,12 @@ class SubbandFilter(ABC):
             self._carried, self.weights = None, None
             self.history[:], echo[:] = 0, 0
         return echo
+
+    def _carried_into(self, band: Band) -> State | None:
+        """What was learnt serves a tail that has shrunk, but not one that has grown."""
+        if self._carried is None or len(self._carried.weights) < len(band.prior):
+            return None
+        return self._carried.shortened(len(band.prior))
 
     def _forward(
         self, band: Band, state: State, variances: np.ndarray, errors: np.ndarray, keep_history: bool

@@ -26,6 +26,7 @@ class TimeDomainCanceller:
         self._far, self._mic, self._levels = far, mic, signals.mic_levels
         self._pool, self._tracing = pool, tracing
         taps = choose_taps(settings, mic.rate, far.channels)
+        self.tail_s = taps / mic.rate
         self._lead = 0 if settings.delay_ms is not None else min(round(LEAD_S * mic.rate), taps // 8)
         count = min(mic.frames, round(EXCERPT_S * mic.rate))
         played, heard = self._read(loudest_stretch(far, 0, mic.frames, count), count)

@@ -1,0 +1,54 @@
+"""Where the output still follows the far end, loudly enough to be heard."""
+
+import numpy as np
+
+from aec_cli.dsp.maps import power, smooth
+from aec_cli.dsp.stft import stft
+
+HOPS_A_FRAME = 2  # 64 ms, with no overlap
+VOICE_BINS = slice(12, 204)  # 190 Hz to 3.2 kHz
+HARMONIC_BINS = 9  # the spectrum's trend over this width is taken off, which leaves the harmonics
+HEARD_SHARE = 10 ** (-20 / 10)  # of the microphone's mean power; an output under it counts as silence
+PLAYED_SHARE = 10 ** (-20 / 10)  # likewise for the far end
+WINDOW_S = 3.0
+FOLLOWS = 0.28  # correlation over a window; with no echo left, speech reaches about half of it
+STILL_ENERGY = 1.0  # for each hop; keeps a window that is nearly silent from correlating by chance
+BRIDGED_S = 3.0  # spans this close are one
+
+
+def measure_likeness(far: np.ndarray, output: np.ndarray, hop: int, ignored: np.ndarray) -> np.ndarray:
+    """Rows of Σ far·output, Σ output² and Σ far² over their harmonics, with a column for each hop.
+
+    Both signals are (channels, samples) at unit level. The hops in `ignored` give zeros.
+    """
+    played, left = _harmonics(far, hop, PLAYED_SHARE), _harmonics(output, hop, HEARD_SHARE)
+    sums = np.stack(
+        [np.einsum("tb,tb->t", a, b) for a, b in ((played, left), (left, left), (played, played))]
+    )
+    return sums.repeat(HOPS_A_FRAME, axis=1)[:, : len(ignored)] * ~ignored
+
+
+def echo_left_s(likeness: np.ndarray, hop_s: float) -> list[tuple[float, float]]:
+    """The start and end of each span in which echo is left, from the whole recording's likeness."""
+    hops = round(WINDOW_S / hop_s)
+    if likeness.shape[1] < hops:
+        return []
+    both, output, far = (np.convolve(row, np.ones(hops), "valid") for row in likeness)
+    follows = both > FOLLOWS * np.sqrt((output + STILL_ENERGY * hops) * (far + STILL_ENERGY * hops))
+    spans: list[tuple[float, float]] = []
+    for first, stop in np.flatnonzero(np.diff(follows, prepend=False, append=False)).reshape(-1, 2).tolist():
+        start_s, end_s = first * hop_s, (stop - 1 + hops) * hop_s
+        if spans and start_s - spans[-1][1] < BRIDGED_S:
+            start_s = spans.pop()[0]
+        spans.append((start_s, end_s))
+    return spans
+
+
+def _harmonics(samples: np.ndarray, hop: int, floor_share: float) -> np.ndarray:
+    size = HOPS_A_FRAME * hop
+    bins = min(VOICE_BINS.stop + HARMONIC_BINS, hop + 1)
+    powers = np.mean([power(stft(channel, size, size, bins)) for channel in samples], axis=0)
+    unit_power = 3 / 16 * size**2 / VOICE_BINS.stop  # of a bin, where a voice of unit level is spread evenly
+    levels = np.log(powers + np.float32(floor_share * unit_power))
+    levels -= smooth(levels, 1, HARMONIC_BINS)
+    return levels[:, VOICE_BINS.start : bins - HARMONIC_BINS]
