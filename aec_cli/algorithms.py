@@ -20,6 +20,7 @@ ALGORITHMS = {
         "qgmee": Algorithm("gmee:Qgmee", ("alpha", "beta", "gamma")),
         "lms": Algorithm("lms:Lms", ("step",)),
         "rls": Algorithm("rls:Rls", ()),
+        "wrls": Algorithm("wrls:Wrls", ()),
     },
     "time": {
         "gmee": Algorithm("gmee:Gmee", ("taps", "step", "alpha", "beta", "window")),
@@ -33,6 +34,7 @@ ALGORITHMS = {
 PACKAGES = {"subband": "aec_cli.filters.subband", "time": "aec_cli.filters.time_domain"}
 
 NAMES = tuple(dict.fromkeys(name for table in ALGORITHMS.values() for name in table))
+USUAL_CONTENDERS = ("gmee", "qgmee", "lms", "rls")  # what `compare` runs unless told otherwise
 TUNING_OPTIONS = ("alpha", "beta", "gamma", "step", "taps", "window", "forgetting")
 
 

@@ -89,14 +89,15 @@ class Settings:
         self._check_combinations()
 
     def _check_algorithm(self) -> None:
-        if self.algorithm not in ALGORITHMS[self.domain] and self.algorithm in ALGORITHMS["time"]:
-            raise SettingsError(f"{self.algorithm} exists only with --domain time.")
+        domains = [domain for domain, table in ALGORITHMS.items() if self.algorithm in table]
+        if domains and self.domain not in domains:
+            raise SettingsError(f"{self.algorithm} exists only with --domain {domains[0]}.")
         _check_choice("--algorithm", self.algorithm, tuple(ALGORITHMS[self.domain]))
         used = ALGORITHMS[self.domain][self.algorithm].options
         for name in TUNING_OPTIONS:
             if getattr(self, name) is not None and name not in used:
                 takes = ", ".join(f"--{option}" for option in used) or "no tuning options"
-                if name in ALGORITHMS["time"][self.algorithm].options:
+                if "time" in domains and name in ALGORITHMS["time"][self.algorithm].options:
                     takes += "; it is with --domain time"
                 raise SettingsError(
                     f"--{name} is not used by {self.algorithm} in the {self.domain} domain, "

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from aec_cli.algorithms import ALGORITHMS, TUNING_OPTIONS
+from aec_cli.algorithms import ALGORITHMS, TUNING_OPTIONS, USUAL_CONTENDERS
 from aec_cli.cli import options
 from aec_cli.cli.running import run_and_warn
 from aec_cli.errors import SettingsError
@@ -24,10 +24,10 @@ from aec_cli.settings import RANGES, Settings
     "--algorithm",
     "labels",
     multiple=True,
-    default=tuple(ALGORITHMS["subband"]),
+    default=USUAL_CONTENDERS,
     metavar="NAME[:KEY=X,...]",
     help="An algorithm to run, with any tuning of its own; give it once for each.  "
-    f"[default: {', '.join(ALGORITHMS['subband'])}]",
+    f"[default: {', '.join(USUAL_CONTENDERS)}]",
 )
 @options.option(
     "--out-dir", metavar="FOLDER", help="Keep each output there, as a WAV named after its algorithm."
