@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from aec_cli.audio.recording import check_limits
 from aec_cli.dsp.source import ArraySource, Source, one_channel
-from aec_cli.engine.cancellation import Request, cancel_sources
+from aec_cli.engine.cancellation import Request
 from aec_cli.engine.debleeding import debleeding
 from aec_cli.engine.file_cancellation import FileRequest, cancel_named_files
 from aec_cli.engine.file_debleeding import debleed_named_files
 from aec_cli.engine.input_files import FileName, InputNames
-from aec_cli.errors import AecError
+from aec_cli.engine.mixing import cancel_then_mix
+from aec_cli.errors import AecError, SettingsError
 from aec_cli.metrics.truth import Truth
 from aec_cli.result import Report, TrackReport
 from aec_cli.runtime.progress import Progress
@@ -59,6 +60,8 @@ def cancel(
     `far_rate` is given. The other arguments are as for `cancel_files`.
     """
     settings = settings or Settings()
+    if settings.far_track is not None or settings.mic_track is not None:
+        raise SettingsError("far_track and mic_track pick from files, and an array has no tracks.")
     played = _source(far, rate if far_rate is None else far_rate, "far", settings.far_channel)
     heard = _source(mic, rate, "mic", settings.mic_channel)
     near_channel = settings.mic_channel if np.shape(near) == np.shape(mic) else None  # type: ignore[arg-type]
@@ -70,9 +73,9 @@ def cancel(
     )
     blocks: list[np.ndarray] = []
     request = Request(settings, sinks=(blocks.append,))
-    (report,) = cancel_sources(played, heard, truth, [request], Progress(progress)).reports
+    (report,) = cancel_then_mix(played, heard, truth, [request], Progress(progress)).reports
     cleaned = np.concatenate(blocks)
-    is_mono = np.ndim(mic) == 1 or settings.mic_channel is not None
+    is_mono = cleaned.shape[1] == 1 and (np.ndim(mic) == 1 or settings.mic_channel is not None)
     return (cleaned[:, 0] if is_mono else cleaned), report
 
 

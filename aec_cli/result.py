@@ -35,6 +35,9 @@ class Report:
     duration_s: float
     speed: float
     warnings: tuple[str, ...]
+    far: str | None = None
+    mic: str | None = None
+    output: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""

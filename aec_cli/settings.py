@@ -41,6 +41,8 @@ RANGES = {
     "delay_ms": Range("--delay", -1000 * limits.MAX_DELAY_S, 1000 * limits.MAX_DELAY_S),
     "max_delay_s": Range("--max-delay", 0, limits.MAX_DELAY_S, low_allowed=False),
     "tail_s": Range("--tail", 0, limits.MAX_TAIL_S, low_allowed=False),
+    "far_track": Range("--far-track", 1, whole=True),
+    "mic_track": Range("--mic-track", 1, whole=True),
     "far_channel": Range("--far-channel", 1, limits.MAX_CHANNELS, whole=True),
     "mic_channel": Range("--mic-channel", 1, limits.MAX_CHANNELS, whole=True),
     "threads": Range("--threads", 1, limits.MAX_THREADS, whole=True),
@@ -68,8 +70,11 @@ class Settings:
     delay_ms: float | None = None
     max_delay_s: float | None = None
     tail_s: float | None = None
+    far_track: int | None = None
+    mic_track: int | None = None
     far_channel: int | None = None
     mic_channel: int | None = None
+    mix: bool = False
     threads: int | None = None
     alpha: float | None = None
     beta: float | None = None
@@ -82,6 +87,8 @@ class Settings:
     def __post_init__(self) -> None:
         _check_choice("--domain", self.domain, tuple(ALGORITHMS))
         _check_choice("--suppress", self.suppress, SUPPRESSION_LEVELS)
+        if not isinstance(self.mix, bool):
+            raise SettingsError(f"--mix must be True or False, not {self.mix!r}.")
         self._check_algorithm()
         for name, allowed in RANGES.items():
             if getattr(self, name) is not None:

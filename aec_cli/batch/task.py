@@ -25,6 +25,10 @@ class Task:
     def products(self) -> list[str]:
         return [self.output] if self.page is None else [self.output, self.page]
 
+    def file_names(self) -> dict[str, str]:
+        """Under their keys in the JSON."""
+        return {"far": os.fspath(self.inputs.far), "mic": os.fspath(self.inputs.mic), "output": self.output}
+
     def planned(self) -> "Result":
         return Result(self.name, "planned")
 
@@ -46,7 +50,7 @@ class Result:
     report: Report | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The line that `--json` prints."""
+        """The line that `--json` prints, to which the task adds the names of its files."""
         figures = self.report.to_dict() if self.report else dict.fromkeys(key.name for key in fields(Report))
         return {"name": self.name, "status": self.status, "error": self.error} | figures
 

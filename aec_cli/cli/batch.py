@@ -16,6 +16,7 @@ from aec_cli.report.text import printable
 from aec_cli.settings import Settings
 
 if TYPE_CHECKING:
+    from aec_cli.batch.plan import Layout
     from aec_cli.batch.task import Result, Task
 
 
@@ -84,7 +85,8 @@ def batch(
         raise SettingsError("--scheduler takes an address like tcp://host:8786, not an empty one.")
     from aec_cli.batch.plan import Layout, make_plan
 
-    layout, printer = Layout.parse(far, mic, output, near, echo_path, report), _Printer(as_json, quiet)
+    layout = Layout.parse(far, mic, output, near, echo_path, report)
+    printer = _Printer(layout, as_json, quiet)
     plan = make_plan(layout, force, cache(printer.warn))
     for result in plan.settled:
         printer.result(result)
@@ -123,8 +125,8 @@ def _run(
 
 
 class _Printer:
-    def __init__(self, as_json: bool, quiet: bool) -> None:
-        self.as_json, self.quiet = as_json, quiet
+    def __init__(self, layout: "Layout", as_json: bool, quiet: bool) -> None:
+        self.layout, self.as_json, self.quiet = layout, as_json, quiet
         self.counts: Counter[str] = Counter()
 
     def result(self, result: "Result") -> None:
@@ -135,7 +137,8 @@ class _Printer:
         if result.error:
             _say(f"error: {result.name}: {result.error}", err=True)
         if self.as_json:
-            _say(json.dumps(result.to_dict(), allow_nan=False))
+            line = result.to_dict() | self.layout.task(result.name).file_names()
+            _say(json.dumps(line, allow_nan=False))
 
     def listing(self, task: "Task", remark: str = "") -> None:
         if not self.as_json:

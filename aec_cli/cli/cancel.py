@@ -46,6 +46,7 @@ def cancel(
       gmee-aec cancel far.wav mic.wav -o out.wav
       gmee-aec cancel call.wav call.wav --far-channel 2 --mic-channel 1 -o me.flac
       gmee-aec cancel system.m4a camera.mp4 -o clean.mp4 --report clean.html
+      gmee-aec cancel talk.mkv talk.mkv --mic-track 2 --far-track 3 --mix -o final.mp4
 
     FAR is what the loudspeaker played and MIC is what the microphone heard: any audio or video file, or
     - for a pipe. Their rates, lengths and starting times may differ. The output lines up with MIC.

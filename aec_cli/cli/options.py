@@ -63,8 +63,11 @@ max_delay = _number(
     f"How far apart the recorders may have started.  [default: {DEFAULT_MAX_DELAY_S:g}]",
 )
 recording = together(
+    _number("--far-track", "far_track", "N", "Use this audio track of the far end's file, counted from 1."),
+    _number("--mic-track", "mic_track", "N", "Clean this audio track of the microphone's file."),
     _number("--far-channel", "far_channel", "N", "Use only this channel of the far end, counted from 1."),
     _number("--mic-channel", "mic_channel", "N", "Clean only this channel of the microphone."),
+    option("--mix", is_flag=True, help="Write one finished track: the cleaned microphone plus the far end."),
     _number(
         "--delay",
         "delay_ms",

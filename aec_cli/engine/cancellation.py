@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from aec_cli.alignment.timemap import TimeMap
 from aec_cli.dsp.source import Source
 from aec_cli.engine.aligned_pair import aligning
 from aec_cli.engine.exhibits import ExhibitCollector, Exhibits
@@ -34,6 +35,7 @@ class Outcome:
     mic_name: str
     reports: list[Report]  # one for each request
     exhibits: Exhibits | None
+    time_map: TimeMap | None = None  # None where no echo was found
 
 
 def cancel_sources(
@@ -57,7 +59,7 @@ def cancel_sources(
             runs.append(run_filter(pair, request.settings, truth, sinks, pool, step, trace_msd=exhibit))
         _count_the_same_seconds(runs)
         exhibits = collector.exhibits(runs) if collector else None
-    return Outcome(far.name, mic.name, [run.report() for run in runs], exhibits)
+    return Outcome(far.name, mic.name, [run.report() for run in runs], exhibits, pair.time_map)
 
 
 def _count_the_same_seconds(runs: list[FilterRun]) -> None:

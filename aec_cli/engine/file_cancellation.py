@@ -1,12 +1,14 @@
 """Cancellation from files to files: check the names, open both ends, and add what the files warn of."""
 
+import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from aec_cli.audio.writing import check_destination, open_output
-from aec_cli.engine.cancellation import Outcome, Request, cancel_sources
+from aec_cli.engine.cancellation import Outcome, Request
 from aec_cli.engine.input_files import FileName, InputNames, open_input_files
+from aec_cli.engine.mixing import cancel_then_mix, mix_channels
 from aec_cli.metrics.truth import Truth
 from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
@@ -23,22 +25,36 @@ class FileRequest:
 def cancel_named_files(
     names: InputNames, wanted: Sequence[FileRequest], progress: Progress, exhibit: bool = False
 ) -> Outcome:
-    """The first request's settings choose the channels for all."""
+    """The first request's settings choose the tracks, the channels and whether to mix, for all."""
     for each in wanted:
         if each.output is not None:
             check_destination(each.output, names.given())
-    with open_input_files(names, wanted[0].settings) as inputs:
+    shared, sole_output = wanted[0].settings, wanted[0].output if len(wanted) == 1 else None
+    with open_input_files(names, shared, sole_output) as inputs:
         truth = Truth.checked(inputs.far, inputs.mic, inputs.near, inputs.echo_path)
-        outputs = [None if each.output is None else open_output(each.output, inputs.mic) for each in wanted]
+        channels = mix_channels(inputs.far, inputs.mic) if shared.mix else None
+        outputs = [
+            None if each.output is None else open_output(each.output, inputs.mic, mix_channels=channels)
+            for each in wanted
+        ]
         # No output takes its final name until every filter has run.
         with ExitStack() as writing:
             requests = []
             for each, output in zip(wanted, outputs, strict=True):
                 sinks = (writing.enter_context(output).write,) if output else ()
                 requests.append(Request(each.settings, sinks))
-            outcome = cancel_sources(inputs.far, inputs.mic, truth, requests, progress, exhibit)
+            far_lag_s = inputs.far.start_s - inputs.mic.start_s
+            outcome = cancel_then_mix(inputs.far, inputs.mic, truth, requests, progress, exhibit, far_lag_s)
     reports = []
-    for report, output in zip(outcome.reports, outputs, strict=True):
+    for each, report, output in zip(wanted, outcome.reports, outputs, strict=True):
         warnings = [*inputs.warnings(), *(output.warnings if output else ()), *report.warnings]
-        reports.append(replace(report, warnings=tuple(dict.fromkeys(warnings))))
+        reports.append(
+            replace(
+                report,
+                warnings=tuple(dict.fromkeys(warnings)),
+                far=os.fsdecode(names.far),
+                mic=os.fsdecode(names.mic),
+                output=None if each.output is None else os.fsdecode(each.output),
+            )
+        )
     return replace(outcome, reports=reports)

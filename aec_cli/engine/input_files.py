@@ -1,11 +1,13 @@
 """The files that one cancellation reads, opened together and checked against each other."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from aec_cli.audio.reading import Recording, open_recording
+from aec_cli.audio.destination import input_identity
+from aec_cli.audio.reading import AudioFile, Recording, open_file
+from aec_cli.engine.track_choice import check_tracks_differ, picks_two_channels
 from aec_cli.settings import Settings
 
 FileName = str | os.PathLike[str]
@@ -39,18 +41,30 @@ class InputFiles:
 
 
 @contextmanager
-def open_input_files(names: InputNames, settings: Settings) -> Iterator[InputFiles]:
+def open_input_files(
+    names: InputNames, settings: Settings, output: FileName | None = None
+) -> Iterator[InputFiles]:
+    """`output` is only for the command that a refusal suggests."""
     with ExitStack() as stack:
-        # A name given twice is opened once: a pipe can hold both sides, but be read only once.
-        paths = dict.fromkeys(os.fspath(name) for name in names.given())
-        opened = {path: stack.enter_context(open_recording(path)) for path in paths}
-        far, mic = opened[os.fspath(names.far)], opened[os.fspath(names.mic)]
-        near, echo_path = (None if n is None else opened[os.fspath(n)] for n in (names.near, names.echo_path))
+        opened: dict[Hashable, AudioFile] = {}
+
+        def file_at(name: FileName) -> AudioFile:
+            # A file given twice is opened once: a pipe can hold both sides, but be read only once.
+            if (identity := input_identity(name)) not in opened:
+                opened[identity] = stack.enter_context(open_file(name))
+            return opened[identity]
+
+        far_file, mic_file = file_at(names.far), file_at(names.mic)
+        if far_file is mic_file:
+            check_tracks_differ(mic_file, names.mic, output, settings)
+        far, mic = far_file.recording(settings.far_track), mic_file.recording(settings.mic_track)
+        near, echo_path = (
+            None if n is None else file_at(n).recording() for n in (names.near, names.echo_path)
+        )
         if near is not None and near.channels == mic.channels:
             near = near.select(settings.mic_channel)
-        channels = settings.far_channel, settings.mic_channel
         warnings: tuple[str, ...] = ()
-        if far is mic and (None in channels or channels[0] == channels[1]):
+        if far is mic and not picks_two_channels(settings):
             warnings = (
                 f"{mic.name} is its own far end, so all of it counts as echo; "
                 "pick the two sides with --far-channel and --mic-channel.",

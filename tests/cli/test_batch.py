@@ -20,6 +20,10 @@ def run(*arguments):
     return CliRunner().invoke(commands, list(map(str, arguments)), catch_exceptions=False)
 
 
+def names_of(name):
+    return {"far": f"calls/{name}_far.wav", "mic": f"calls/{name}_mic.wav", "output": f"clean/{name}.wav"}
+
+
 def test_good_pairs_equal_cancel_bad_ones_are_reported_and_a_second_run_skips(tmp_path):
     good = ["a", "may/[1] *b"]
     for k, name in enumerate([*good, "bad"]):
@@ -35,11 +39,12 @@ def test_good_pairs_equal_cancel_bad_ones_are_reported_and_a_second_run_skips(tm
     for name in good:
         alone = run("cancel", f"calls/{name}_far.wav", f"calls/{name}_mic.wav", "-o", "one.wav", *options)
         figures = json.loads(alone.stdout) | {"speed": lines[name]["speed"]}
-        assert lines[name] == {"name": name, "status": "done", "error": None} | figures
+        assert lines[name] == {"name": name, "status": "done", "error": None} | figures | names_of(name)
         assert np.array_equal(sf.read(f"clean/{name}.wav")[0], sf.read("one.wav")[0])
     for name, culprit in {"bad": "calls/bad_mic.wav", "lonely": "calls/lonely_far.wav"}.items():
         error = lines[name]["error"]
-        assert lines[name] == {"name": name, "status": "failed", "error": error} | dict.fromkeys(figures)
+        unknown = dict.fromkeys(figures)
+        assert lines[name] == {"name": name, "status": "failed", "error": error} | unknown | names_of(name)
         assert culprit in error and error in first.stderr
 
     for path in [*tmp_path.glob("calls/bad*"), *tmp_path.glob("calls/lonely*")]:

@@ -37,9 +37,7 @@ def test_the_read_block_size_changes_nothing(tmp_path, monkeypatch, block_frames
     for name, samples in zip(names, (scene.far, scene.mic), strict=True):
         sf.write(name, samples, RATE)
     aec_cli.cancel_files(*names, tmp_path / "usual.wav")
-    monkeypatch.setattr(
-        input_files, "open_recording", partial(input_files.open_recording, block_frames=block_frames)
-    )
+    monkeypatch.setattr(input_files, "open_file", partial(input_files.open_file, block_frames=block_frames))
     aec_cli.cancel_files(*names, tmp_path / "other.wav")
     assert (tmp_path / "usual.wav").read_bytes() == (tmp_path / "other.wav").read_bytes()
 
