@@ -4,6 +4,7 @@ MIN_RATE_HZ = 4_000
 MAX_RATE_HZ = 384_000
 MAX_CHANNELS = 32
 MAX_SAMPLES_PER_S = 3_072_000  # channels times rate, which the filter's memory grows with at any length
+MAX_PATH_SAMPLES_PER_S = 6_144_000  # the same, times the far-end channels that differ
 # The silence that fills gaps in a track's time stamps, beyond the length of its sound.
 MAX_GAPS_S = 14_400.0
 MAX_GAP_SAMPLES = 1_400_000_000  # over all channels: as long at 48 kHz in stereo, and shorter above

@@ -78,6 +78,12 @@ def aligning(
     started_s = work_clock_s()
     played, heard = pool.map(survey, (far, mic))
     loudspeakers = played.distinct_channels()
+    if len(loudspeakers) * mic.channels * mic.rate > limits.MAX_PATH_SAMPLES_PER_S:
+        raise AecError(
+            f"The {len(loudspeakers)} channels of {far.name}, times the {mic.channels} of {mic.name} at "
+            f"{mic.rate} Hz, are over the limit of {limits.MAX_PATH_SAMPLES_PER_S:,} samples a second; "
+            "pick one with --far-channel or --mic-channel."
+        )
     if len(loudspeakers) > limits.MAX_LOUDSPEAKERS:
         raise AecError(
             f"{far.name} has {len(loudspeakers)} different channels, over the limit of "
