@@ -12,7 +12,7 @@ SAME_DELAY_S = 0.001  # sound needs longer than this to cross a table
 DRIFT_DOUBT = 2e-5  # widens that across a silence
 REFLECTION_S = 0.025  # the strongest arrival may be now the direct sound, now a reflection this much later
 SAME_RATIO_DB = 6.0  # more would join the two ways between people who sit close
-LONE_EVIDENCE = 12.0  # two unrelated voices at one pitch reach half of it; agreeing soundings need less
+LEAST_EVIDENCE = 5.0  # of soundings that agree; one alone may be two voices that meet at one pitch
 REMEMBERED = 12  # routes that a sounding may continue; bounds the work where the delay jumps all the time
 
 
@@ -71,7 +71,7 @@ def find_routes(soundings: list[Sounding], blocks: int) -> list[Route]:
         twin = next((k for k, other in enumerate(routes) if _are_one(route, other)), None)
         if twin is not None:
             routes[twin] = joined([routes[twin], route])
-        elif route.evidence > LONE_EVIDENCE / len(route.soundings[:3]) + CHANCE_A_BLOCK * blocks:
+        elif len(route.soundings) > 1 and route.evidence > LEAST_EVIDENCE + CHANCE_A_BLOCK * blocks:
             routes.append(route)
     return routes
 

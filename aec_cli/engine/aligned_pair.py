@@ -90,7 +90,7 @@ def aligning(
             f"{limits.MAX_LOUDSPEAKERS}; pick one with --far-channel."
         )
     alignment, warnings = _align(played, heard, settings, pool, progress)
-    if alignment.far_rate is not None:
+    if alignment.time_map and alignment.far_rate:
         played = replace(played, source=Relabelled(far, alignment.far_rate))
     arrivals_s = [0.0, *alignment.arrivals_s][: _most_arrivals(settings, len(loudspeakers))]
     pair = AlignedPair(

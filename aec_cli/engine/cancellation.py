@@ -36,6 +36,7 @@ class Outcome:
     reports: list[Report]  # one for each request
     exhibits: Exhibits | None
     time_map: TimeMap | None = None  # None where no echo was found
+    far_rate: int | None = None  # that the map is for, which a wrong header makes differ from the file's
 
 
 def cancel_sources(
@@ -59,7 +60,8 @@ def cancel_sources(
             runs.append(run_filter(pair, request.settings, truth, sinks, pool, step, trace_msd=exhibit))
         _count_the_same_seconds(runs)
         exhibits = collector.exhibits(runs) if collector else None
-    return Outcome(far.name, mic.name, [run.report() for run in runs], exhibits, pair.time_map)
+    reports = [run.report() for run in runs]
+    return Outcome(far.name, mic.name, reports, exhibits, pair.time_map, pair.far.source.rate)
 
 
 def _count_the_same_seconds(runs: list[FilterRun]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from aec_cli.alignment.timemap import AlignedFar, TimeMap
 from aec_cli.audio.storage import Spool, Storage
-from aec_cli.dsp.source import Source, duration_s
+from aec_cli.dsp.source import Relabelled, Source, duration_s
 from aec_cli.engine.cancellation import Outcome, Request, Sink, cancel_sources
 from aec_cli.metrics.truth import Truth
 from aec_cli.runtime.progress import Progress
@@ -48,6 +48,7 @@ def cancel_then_mix(
         outcome = cancel_sources(far, mic, truth, spooling, progress, exhibit)
 
         time_map = outcome.time_map or TimeMap.fixed(far_lag_s)
+        far = Relabelled(far, outcome.far_rate or far.rate)
         placed_far = AlignedFar(far, time_map, mic.rate, mic.frames)
         warnings = list(_placement_warnings(far, mic, time_map, by_echo=outcome.time_map is not None))
         reports = []
