@@ -6,7 +6,7 @@ from aec_cli.dsp.maps import power, smooth
 from aec_cli.filters.subband.band import Band
 from aec_cli.filters.subband.rls import Rls
 
-CAUTION = 10.0  # R, in local error powers; less lets the talker in, more is slow after a change of room
+CAUTION = 6.0  # R, in local error powers; less lets the talker in, more is slow after a change of room
 
 
 class Wrls(Rls):
