@@ -25,7 +25,6 @@ INLINED_ELSEWHERE = (
     "runtime/kernels.py",
     "runtime/lanes/*.py",
     "filters/subband/band.py",
-    "suppression/spectra.py",
 )
 
 _compiling = event.TimingListener()

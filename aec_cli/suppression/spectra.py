@@ -1,56 +1,72 @@
-"""The suppressor's view of a segment: power maps on 64 ms frames, 32 ms apart, and their noise floor.
+"""The suppressor's view of a segment: frames of two hops (64 ms), and maps of (frames, columns).
 
-A column is one bin up to 8 kHz. Above that no voice has harmonics, and a column is several bins.
+A column is one bin up to 4 kHz, where voices have harmonics, and four bins from there to 8 kHz.
 """
 
-from functools import reduce
+from functools import cache
 
 import numpy as np
+from scipy import fft
 
-from aec_cli.dsp.maps import smooth
 from aec_cli.runtime.kernels import kernel
-from aec_cli.runtime.lanes import WIDTH, fill, load, minimum, power, store, total
+from aec_cli.runtime.lanes import WIDTH, conj, load, real, store
 
-FINE_BINS = 512
-NOISE_BLOCK_FRAMES = 8  # the noise floor has a row for each block
-NOISE_BLOCKS = 25  # the least power in 6 s; less mistakes steady talk for noise, more lags a change
-NOISE_BIAS, POOLED_NOISE_BIAS = 2.6, 1.5  # the mean of steady noise over that least power
-
-
-@kernel
-def column_powers(spectra: np.ndarray) -> np.ndarray:
-    fine = min(spectra.shape[1], FINE_BINS)
-    powers = np.empty((len(spectra), fine + (spectra.shape[1] - fine) // WIDTH), np.float32)
-    for t in range(len(spectra)):
-        for column in range(0, fine, WIDTH):
-            store(powers, t, column, power(load(spectra, t, column)))
-        for column in range(fine, powers.shape[1]):
-            powers[t, column] = total(power(load(spectra, t, fine + (column - fine) * WIDTH))) / WIDTH
-    return powers
+FINE_BINS, POOLED_BINS = 256, 4
+COLUMNS = 320
+BINS = FINE_BINS + (COLUMNS - FINE_BINS) * POOLED_BINS  # that the columns cover
+BATCH_SAMPLES = 1 << 16  # transformed at a time, so that the frames stay in the CPU's cache
 
 
-def noise_floor(powers: np.ndarray) -> np.ndarray:
-    """(blocks, columns). Each block takes the highest of the minima of the windows that hold it,
-    so the floor stays up right beside a mute or the recording's end.
+def analyse(samples: np.ndarray, hop: int, bins: int = BINS) -> np.ndarray:
+    """(frames, bins), with zeros above half the rate. Frame t is centred on sample t·hop.
+
+    A sound has the same spectrum at every rate.
     """
-    least = _block_minima(smooth(powers, 3, 3))
-    half = NOISE_BLOCKS // 2
-    for extreme, outside in (np.minimum, "edge"), (np.maximum, "constant"):
-        around = np.pad(least, ((half, half), (0, 0)), outside)  # type: ignore[call-overload]
-        least = reduce(extreme, (around[k : k + len(least)] for k in range(NOISE_BLOCKS)))
-    floor = smooth(least, 3, 1)
-    floor[:, :FINE_BINS] *= NOISE_BIAS
-    floor[:, FINE_BINS:] *= POOLED_NOISE_BIAS
-    return floor
+    padded = np.pad(samples.astype(np.float32, copy=False), (hop, hop + -len(samples) % hop))
+    frames = np.lib.stride_tricks.sliding_window_view(padded, 2 * hop)[::hop]
+    spectra = np.zeros((len(frames), bins), np.complex64)
+    window, batch = _window(hop) / hop, BATCH_SAMPLES // hop
+    for first in range(0, len(frames), batch):
+        spectra[first : first + batch, : hop + 1] = fft.rfft(frames[first : first + batch] * window)[:, :bins]
+    return spectra
+
+
+def synthesise(spectra: np.ndarray, hop: int) -> np.ndarray:
+    """Invert `analyse`, to samples in the shape (hops, hop)."""
+    hops = np.zeros((len(spectra) + 1, hop), np.float32)
+    window, batch = _window(hop) * hop, BATCH_SAMPLES // hop
+    for first in range(0, len(spectra), batch):
+        frames = fft.irfft(spectra[first : first + batch], 2 * hop)
+        frames *= window
+        hops[first : first + len(frames)] += frames[:, :hop]
+        hops[first + 1 : first + 1 + len(frames)] += frames[:, hop:]
+    return hops[1:-1]
 
 
 @kernel
-def _block_minima(powers: np.ndarray) -> np.ndarray:
-    minima = np.empty(((len(powers) - 1) // NOISE_BLOCK_FRAMES + 1, powers.shape[1]), np.float32)
-    for block in range(len(minima)):
-        for column in range(0, powers.shape[1], WIDTH):
-            least = fill(np.inf)
-            for t in range(block * NOISE_BLOCK_FRAMES, min(len(powers), (block + 1) * NOISE_BLOCK_FRAMES)):
-                least = minimum(load(powers, t, column), least)
-            store(minima, block, column, least)
-    return minima
+def column_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Each column's mean of Re(first·conj(second)). Of a spectrum with itself, that is its power."""
+    products = np.empty((len(first), COLUMNS), np.float32)
+    bins = np.empty((1, BINS), np.float32)
+    for t in range(len(first)):
+        for at in range(0, BINS, WIDTH):
+            store(bins, 0, at, real(load(first, t, at) * conj(load(second, t, at))))
+        for column in range(FINE_BINS):
+            products[t, column] = bins[0, column]
+        for column in range(COLUMNS - FINE_BINS):
+            total = np.float32(0)
+            for k in range(POOLED_BINS):
+                total += bins[0, FINE_BINS + POOLED_BINS * column + k]
+            products[t, FINE_BINS + column] = total * np.float32(1 / POOLED_BINS)
+    return products
+
+
+def scale_columns(spectra: np.ndarray, factors: np.ndarray) -> None:
+    spectra[:, :FINE_BINS] *= factors[:, :FINE_BINS]
+    spectra[:, FINE_BINS:BINS] *= factors[:, FINE_BINS:].repeat(POOLED_BINS, axis=1)
+
+
+@cache
+def _window(hop: int) -> np.ndarray:
+    """The square root of a Hann window."""
+    return np.sin(np.pi * np.arange(2 * hop) / (2 * hop)).astype(np.float32)

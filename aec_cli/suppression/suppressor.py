@@ -1,93 +1,58 @@
-"""A Wiener gain against the leftover echo, which stops at the noise floor and never adds anything."""
-
-from dataclasses import dataclass
-from functools import reduce
+"""Turns down the cells that the network takes for echo. It stops at the noise floor, and adds nothing."""
 
 import numpy as np
 
-from aec_cli.dsp.maps import smooth
-from aec_cli.dsp.stft import istft, stft
-from aec_cli.runtime.kernels import kernel
-from aec_cli.runtime.lanes import WIDTH, fill, load, maximum, minimum, sqrt, store
-from aec_cli.suppression.leak import Leak
-from aec_cli.suppression.spectra import FINE_BINS, NOISE_BLOCK_FRAMES, column_powers, noise_floor
-from aec_cli.suppression.talker import judge
+from aec_cli.suppression import network
+from aec_cli.suppression.clues import gather_evidence
+from aec_cli.suppression.spectra import BINS, analyse, scale_columns, synthesise
+from aec_cli.suppression.treble import treble_gains
 
-FLOOR_SHARE = 0.3  # of the noise's power that a cell keeps; holes in the floor are worse than faint echo
-INSTANT_SHARE = 0.2  # of a cell's own power, against its surroundings'; more makes the gain twitter
-VOICE_BINS = 288  # all that is needed to tell when the near end talks
-
-
-@dataclass(frozen=True)
-class Strength:
-    """How many times the leak is assumed. More removes more echo, and more of the talker."""
-
-    talking: float
-    alone: float
-
-
-STRENGTHS = {"light": Strength(2, 8), "normal": Strength(6, 35), "strong": Strength(15, 200)}
+# Added to the logit of every gain. Lower removes more echo, and more of the talker.
+STRENGTHS = {"light": 1.0, "normal": -0.7, "strong": -2.5}
+FLOOR_SHARE = 0.1  # of the noise's power that a cell keeps; holes in the floor are worse than faint echo
+TALK_MARGIN_HOPS = 2  # on each side of a word; fewer counts its soft edges as echo that was left
+SILENT_POWER = 1e-5  # of the far end, at unit level; higher skips audible echo, lower only costs time
+LEAD_HOPS, RINGING_HOPS = 8, 64  # before and after the far end's sound, in which there may be echo
 
 
 def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, level: str) -> np.ndarray:
     """Add the leftover echo to `removed`, the filter's estimate; with level "off", only listen.
 
-    far: (channels, samples). Returns whether the near end talks, for each `hop` of 32 ms.
+    far: (channels, samples), a whole number of hops of 32 ms. Returns for each hop whether the near end may
+    be talking. Where the far end has long been silent, nothing is done and nothing is known, so it may be.
     """
-    bins = min(VOICE_BINS, hop + 1) if level == "off" else None
-    played = reduce(np.add, (column_powers(stft(channel, hop, 2 * hop, bins)) for channel in far))
-    echo = column_powers(stft(removed, hop, 2 * hop, bins))
-    # The gains need frames every half hop. The statistics change slowly, and take every other one.
-    left = stft(mic - removed, hop // 2, bins=bins)
-    instant = column_powers(left)
-    instant += 1e-8 * instant[::8].mean() + 1e-12
-    local = smooth(instant, 3, 3)
-    seen = local[::2].copy()
-    noise = noise_floor(seen)
-    verdict = judge(Leak(echo, played, seen, noise), seen, played, noise)
-    if level != "off":
-        strength = STRENGTHS[level]
-        leaks = verdict.usual_leak, verdict.worst_leak
-        gains = _wiener_gains(instant, local, *leaks, verdict.talking, strength.talking, strength.alone)
-        _leave_rejected(left, smooth(gains, 3, 1), local, noise)
-        removed += istft(left, hop // 2, len(mic))
-    return np.maximum(verdict.talking[:-1], verdict.talking[1:]) > 0.5
+    far_hops = far.reshape(len(far), -1, hop)
+    far_sounds = np.vecdot(far_hops, far_hops).sum(axis=0) > SILENT_POWER * hop
+    may_echo = _widened(far_sounds, LEAD_HOPS, RINGING_HOPS)
+    talking = np.ones(len(may_echo), bool)
+    if not may_echo.any():
+        return talking
+
+    removed_hops = removed.reshape(-1, hop)
+    heard, echo = mic.reshape(-1, hop)[may_echo], removed_hops[may_echo]
+    has_treble = level != "off" and hop > BINS
+    left = analyse((heard - echo).ravel(), hop, hop + 1 if has_treble else BINS)
+    evidence = gather_evidence(left, echo.ravel(), far_hops[:, may_echo].reshape(len(far), -1), hop)
+    weights = network.shipped_weights()
+    hearing = network.listen(weights, evidence.clues)
+    talking[may_echo] = _widened(hearing.talking_logits[:-1] > 0, TALK_MARGIN_HOPS, TALK_MARGIN_HOPS)
+    if level == "off":
+        return talking
+
+    floor = np.sqrt(np.minimum(FLOOR_SHARE * evidence.noise_share, 1))
+    gains = np.maximum(_sigmoid(network.gain_logits(weights, hearing) + STRENGTHS[level]), floor)
+    if has_treble:
+        left[:, BINS:] *= 1 - treble_gains(left, gains, _sigmoid(hearing.talking_logits), FLOOR_SHARE)
+    scale_columns(left, 1 - gains)
+    rejected = synthesise(left, hop)
+    rejected[heard == 0] = 0  # frames spill into a mute, where the guards would take that for harm
+    removed_hops[may_echo] += rejected
+    return talking
 
 
-@kernel
-def _wiener_gains(
-    instant: np.ndarray,
-    local: np.ndarray,
-    usual_leak: np.ndarray,
-    worst_leak: np.ndarray,
-    talking: np.ndarray,
-    while_talking: float,
-    while_alone: float,
-) -> np.ndarray:
-    """talker / (talker + leak), where the talker's power is what the leak does not explain."""
-    gains = np.empty(local.shape, np.float32)
-    for t in range(len(local)):
-        before, after = t // 2, min((t + 1) // 2, len(talking) - 1)
-        talks = (talking[before] + talking[after]) / 2
-        times = while_alone + talks * (while_talking - while_alone)
-        for column in range(0, local.shape[1], WIDTH):
-            leak = talks / 2 * (load(usual_leak, before, column) + load(usual_leak, after, column))
-            leak += (1 - talks) / 2 * (load(worst_leak, before, column) + load(worst_leak, after, column))
-            seen = INSTANT_SHARE * load(instant, t, column) + (1 - INSTANT_SHARE) * load(local, t, column)
-            talker = maximum(seen - times * leak, 1e-20)
-            store(gains, t, column, talker / (talker + while_talking * leak))
-    return gains
+def _sigmoid(logits: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-np.clip(logits, -30, 30)))
 
 
-@kernel
-def _leave_rejected(left: np.ndarray, gains: np.ndarray, local: np.ndarray, noise: np.ndarray) -> None:
-    """left *= 1 − gain, with each gain raised as far as the noise floor needs."""
-    last = gains.shape[1] - 1
-    for t in range(len(left)):
-        for column in range(0, gains.shape[1], WIDTH):
-            floor = FLOOR_SHARE * load(noise, t // 2 // NOISE_BLOCK_FRAMES, column) / load(local, t, column)
-            store(gains, t, column, maximum(minimum(sqrt(floor), 1), load(gains, t, column)))
-        for first in range(0, left.shape[1], WIDTH):
-            pooled = min(FINE_BINS + (first - FINE_BINS) // WIDTH, last)
-            gain = load(gains, t, first) if first < FINE_BINS else fill(gains[t, pooled])
-            store(left, t, first, (1 - gain) * load(left, t, first))
+def _widened(flags: np.ndarray, before: int, after: int) -> np.ndarray:
+    return np.convolve(flags, np.ones(before + 1 + after))[before : before + len(flags)] > 0

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
-from scenes import RATE, at, call, play, ratio_db
-from scipy.signal import ShortTimeFFT
+from scenes import RATE, at, call, play, ratio_db, speech
+from scipy.signal import ShortTimeFFT, butter, resample_poly, sosfilt
 from scipy.signal.windows import hann
+
+from aec_cli.dsp.stft import fast_hop
+from aec_cli.suppression.suppressor import suppress
 
 
 def hiss(seconds, level=1e-4):
@@ -48,7 +51,7 @@ def test_the_talker_keeps_their_level(device):
 
 def test_it_costs_nothing_where_the_filter_has_left_nothing():
     scene = call()
-    assert scene.removed_db(scene.cancel(suppress="normal")[0]) > scene.removed_db(scene.cancel()[0]) - 2
+    assert scene.removed_db(scene.cancel(suppress="normal")[0]) > scene.removed_db(scene.cancel()[0]) - 0.5
 
 
 def test_the_noise_floor_has_no_holes_and_gains_nothing():
@@ -57,3 +60,56 @@ def test_the_noise_floor_has_no_holes_and_gains_nothing():
     levels_db = 10 * np.log10(np.mean(out.reshape(-1, at(0.25)) ** 2, axis=1) / 1e-6)
     assert levels_db.min() > -9
     assert np.median(levels_db) < 0.3
+
+
+def after_a_poor_filter(far, near, rate=RATE):
+    """After a filter that leaves a fifth of the echo: what the suppressor leaves, and who talks."""
+    hop = fast_hop(0.032, rate)
+    length, level = len(far) // hop * hop, far.std()
+    far, near = (each[:length].astype(np.float32) / np.float32(level) for each in (far, near))
+    removed = 0.8 * far
+    talking = suppress(far[None], far + near, removed, hop, "normal")
+    return level * (far + near - removed), talking
+
+
+def full_band(name, rate, seed):
+    """A voice with hiss up to half the rate, which follows its loudness."""
+    voice = resample_poly(speech(name, 12), rate, RATE)
+    return voice + 0.2 * voice * np.random.default_rng(seed).normal(size=len(voice))
+
+
+@pytest.mark.parametrize("rate", [8000, 22050, 44100, 96000])
+def test_the_top_of_the_band_loses_its_echo_and_keeps_its_talker(rate):
+    far, near = full_band("far", rate, seed=0), full_band("near", rate, seed=1)
+    near[: 6 * rate] = 0
+    left, _ = after_a_poor_filter(far, near, rate)
+    top = butter(8, 0.38 * rate, "highpass", fs=rate, output="sos")
+    far, near, left = (sosfilt(top, each[: len(left)]) for each in (far, near, left))
+    assert ratio_db(0.2 * far[: 5 * rate], left[: 5 * rate]) > 10
+    kept = left @ near / (near @ near)
+    assert kept > 0.85
+
+
+def test_it_knows_when_the_near_end_talks():
+    far, near = speech("far", 20), speech("near", 20)
+    near[at(6) : at(12)] = 0
+    left, talking = after_a_poor_filter(far, near + hiss(20))
+    power = np.mean(near[: len(left)].reshape(len(talking), -1) ** 2, axis=1)
+    far_from_words = np.convolve(power, np.ones(21), "same") < 1e-6 * power.mean()
+    assert talking[power > 0.1 * power.mean()].mean() > 0.98
+    assert talking[far_from_words].mean() < 0.1
+
+
+def test_nothing_is_taken_while_the_far_end_only_hisses_faintly():
+    far, near = speech("far", 20), speech("near", 20)
+    far[at(5) : at(15)] = hiss(10, 1e-5)
+    left, _ = after_a_poor_filter(far, near)
+    np.testing.assert_allclose(left[at(8) : at(14)], (near + 0.2 * far)[at(8) : at(14)], atol=1e-6)
+
+
+def test_a_talker_whom_the_far_end_returns_is_kept():
+    scene = call()
+    returned = 0.18 * np.pad(scene.near, (at(0.3), 0))[: len(scene.near)]
+    scene = call(far=scene.far + returned)
+    out = scene.cancel(suppress="normal")[0]
+    assert ratio_db(scene.near, out - scene.near) > 25

@@ -1,0 +1,106 @@
+"""What the network is told of each cell. The weights are trained on just this, so a change needs new ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aec_cli.dsp.maps import decay, smooth
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, load, log2, store
+from aec_cli.suppression.leak import usual_leak
+from aec_cli.suppression.noise import least_power
+from aec_cli.suppression.spectra import analyse, column_products
+
+CLUES = 14
+FAINTEST = 1e-9  # of the mean power of a cell; what is fainter counts as silence
+NOISE_OVER_LEAST = 3.0  # the mean of steady noise over its least smoothed power
+ROOM_KEPT, DEVICE_KEPT = 0.81, 0.35  # at each frame: 150 ms of reverberation, and 30 ms of smear
+HARMONIC_COLUMNS = 9  # the spectrum's trend over this width is taken off, which leaves the harmonics
+LEVEL_UNIT_OCTAVES = 4  # of power: 12 dB, which makes every clue of about unit size
+
+
+@dataclass(frozen=True)
+class Evidence:
+    clues: np.ndarray  # (CLUES, frames, columns)
+    noise_share: np.ndarray  # (frames, columns): the steady noise's power over the leftover's
+
+
+def gather_evidence(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop: int) -> Evidence:
+    """`left` is the spectra of what the filter left. `removed` and `far`, (channels, samples), are sound."""
+    echo = analyse(removed, hop)
+    left_power, echo_power = column_products(left, left), column_products(echo, echo)
+    in_phase = column_products(left, echo)
+    echo *= 1j
+    across_phase = column_products(left, echo)
+    mic_power = np.abs(left_power + echo_power + 2 * in_phase)
+    unit = 1 / (mic_power.mean() + np.float32(1e-20))
+    for powers in left_power, echo_power, mic_power, in_phase, across_phase:
+        powers *= unit
+        powers += FAINTEST
+
+    local, local_echo = smooth(left_power, 3, 3), smooth(echo_power, 3, 3)
+    noise = NOISE_OVER_LEAST * least_power(local)
+    ringing, played = decay(local_echo, ROOM_KEPT), decay(_far_power(far, hop), DEVICE_KEPT)
+    leak = usual_leak((local_echo, ringing, played), local, noise)
+    coherence = (smooth(in_phase, 3, 3) ** 2 + smooth(across_phase, 3, 3) ** 2) / (local * local_echo)
+
+    left_level, local_level, far_level = _level(left_power), _level(local), _level(played)
+    excess = local_level - _level(leak + noise)
+    left_harmonics, far_harmonics = _harmonics(left_level), _harmonics(far_level)
+    likeness = smooth(left_harmonics * far_harmonics, 3, HARMONIC_COLUMNS)
+
+    clues = np.empty((CLUES, *left_power.shape), np.float32)
+    clues[0] = local_level / 2 + 1
+    clues[1] = far_level / 2 + 1
+    clues[2] = excess
+    clues[3] = left_level - local_level
+    clues[4] = local_level - _level(noise)
+    clues[5] = _level(echo_power) - left_level
+    clues[6] = _level(ringing) - local_level
+    clues[7] = _level(mic_power) - left_level
+    clues[8] = left_harmonics
+    clues[9] = far_harmonics
+    clues[10] = 4 * likeness
+    clues[11] = 2 * coherence
+    clues[12] = _excess_of_bursts(excess, likeness)
+    clues[13] = _share_of_echo_left(leak, echo_power) / 2 + 1
+    return Evidence(clues, noise / local)
+
+
+def _far_power(far: np.ndarray, hop: int) -> np.ndarray:
+    channels = (analyse(channel, hop) for channel in far)
+    powers = np.sum([column_products(spectra, spectra) for spectra in channels], axis=0)
+    powers *= 1 / (powers.mean() + np.float32(1e-20))
+    powers += FAINTEST
+    return powers
+
+
+@kernel
+def _level(powers: np.ndarray) -> np.ndarray:
+    levels = np.empty(powers.shape, np.float32)
+    for t in range(len(powers)):
+        for column in range(0, powers.shape[1], WIDTH):
+            store(levels, t, column, log2(load(powers, t, column)) * (1 / LEVEL_UNIT_OCTAVES))
+    return levels
+
+
+def _harmonics(level: np.ndarray) -> np.ndarray:
+    harmonics = level - smooth(level, 1, HARMONIC_COLUMNS)
+    edge = HARMONIC_COLUMNS // 2
+    harmonics[:, :edge] = harmonics[:, -edge:] = 0
+    return harmonics
+
+
+def _excess_of_bursts(excess: np.ndarray, likeness: np.ndarray) -> np.ndarray:
+    """For each column, how far the frames with the far end's harmonics stand over the usual leak.
+
+    A device that gates its microphone lets the echo through in bursts. By size alone they look like a talker.
+    """
+    weights = np.maximum(10 * likeness.mean(axis=1), 0) ** 3
+    return weights @ excess / (weights.sum() + 1)
+
+
+def _share_of_echo_left(leak: np.ndarray, echo_power: np.ndarray) -> np.ndarray:
+    """For each column, as a level. Where it is low, the device is linear and the filter can be trusted."""
+    left, estimated = (smooth(each.mean(axis=0)[None], 1, 31) for each in (leak, echo_power))
+    return _level(left / (left + estimated) + 1e-6)

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from aec_cli.suppression.clues import gather_evidence
+from aec_cli.suppression.leak import usual_leak
+from aec_cli.suppression.spectra import COLUMNS, analyse, column_products, synthesise
+
+HOP = 512
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).normal(size=shape).astype(np.float32)
+
+
+@pytest.mark.parametrize("hop", [256, 512, 1440])
+def test_synthesis_undoes_analysis(hop):
+    sound = noise(300 * hop)
+    np.testing.assert_allclose(synthesise(analyse(sound, hop, hop + 1), hop).ravel(), sound, atol=1e-5)
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 96000])
+def test_a_tone_has_the_same_column_and_power_at_every_rate(rate):
+    spectra = analyse(np.cos(2 * np.pi * 1000 * np.arange(rate) / rate), rate * 32 // 1000)
+    powers = column_products(spectra, spectra)[10]
+    assert powers.argmax() == 64
+    assert powers.max() == pytest.approx((2 / np.pi) ** 2, rel=1e-3)
+
+
+def test_columns_are_single_bins_and_then_means_of_four():
+    first, second = (noise(5, 2 * 700, seed=seed).view(np.complex64) for seed in (0, 1))
+    bins = (first * second.conj()).real
+    expected = np.hstack([bins[:, :256], bins[:, 256:512].reshape(5, -1, 4).mean(axis=2)])
+    np.testing.assert_allclose(column_products(first, second), expected, atol=1e-5)
+
+
+def test_the_leak_is_found_under_a_talker():
+    rng, shape = np.random.default_rng(0), (600, COLUMNS)
+    echo, other = np.exp(rng.normal(0, 2, (2, *shape)))
+    talker = 30 * (rng.random((600, 1)) < 0.5)
+    left = (0.01 * echo + talker) * rng.gamma(5, 1 / 5, shape) + 1e-4
+    leak = usual_leak((echo, other), left, np.full(shape, 1e-4))
+    assert np.median(leak / echo) == pytest.approx(0.01, rel=0.3)
+
+
+def test_steady_noise_is_known_for_noise():
+    evidence = gather_evidence(analyse(noise(600 * HOP), HOP), np.zeros(600 * HOP), noise(1, 600 * HOP), HOP)
+    assert 0.6 < np.median(evidence.noise_share) < 1.4
+
+
+def test_clues_do_not_depend_on_the_level():
+    left, echo, far = noise(3, 100 * HOP)
+    loud = gather_evidence(analyse(left, HOP), echo, far[None], HOP)
+    quiet = gather_evidence(analyse(left / 1024, HOP), echo / 1024, 32 * far[None], HOP)
+    np.testing.assert_allclose(quiet.clues, loud.clues, atol=1e-3)
+
+
+def test_digital_silence_gives_finite_clues():
+    silence = np.zeros(50 * HOP, np.float32)
+    assert np.isfinite(gather_evidence(analyse(silence, HOP), silence, silence[None], HOP).clues).all()

@@ -1,0 +1,73 @@
+from importlib import resources
+
+import numpy as np
+import pytest
+
+from aec_cli.suppression import network
+from aec_cli.suppression.clues import CLUES
+from aec_cli.suppression.spectra import COLUMNS
+
+
+def random_clues(frames):
+    return np.random.default_rng(0).normal(size=(CLUES, frames, COLUMNS)).astype(np.float32)
+
+
+def fast_network(weights, clues):
+    hearing = network.listen(weights, clues)
+    return network.gain_logits(weights, hearing), hearing.talking_logits
+
+
+def plain_network(weights, clues):
+    """One frame and one band at a time, in double precision."""
+
+    def layer(name, inputs):
+        return weights[f"{name}.weight"].astype(float) @ inputs + weights[f"{name}.bias"]
+
+    def relu(values):
+        return np.maximum(values, 0)
+
+    def blocks(name, states, dilations):
+        for number, step in enumerate(dilations):
+            active = dict(enumerate(relu(states)))
+            around = [[active.get(t + k, 0 * states[0]) for k in (-step, 0, step)] for t in frames]
+            states = states + [layer(f"{name}.{number}", np.concatenate(each)) for each in around]
+        return relu(states)
+
+    frames, width = range(clues.shape[1]), network.BAND_COLUMNS
+    cells = np.array([[relu(layer("cells", cell)) for cell in clues[:, t].T] for t in frames])
+    by_band = np.split(cells, network.BANDS, axis=1)
+    bands = np.array([[layer("bands", band[t].ravel()) for band in by_band] for t in frames])
+    bands += weights["band_places"]
+    context = np.array([layer("gather", relu(bands[t]).ravel()) for t in frames])
+    context = blocks("context_blocks", context, network.CONTEXT_DILATIONS)
+    bands += [layer("scatter", context[t]).reshape(network.BANDS, -1) for t in frames]
+    logits = np.empty((len(frames), COLUMNS))
+    for band in range(network.BANDS):
+        for t, state in enumerate(blocks("band_blocks", bands[:, band], network.BAND_DILATIONS)):
+            own = by_band[band][t] @ layer("mix", state)
+            logits[t, band * width : (band + 1) * width] = layer("opinion", state) + own
+    return logits, np.array([layer("talking", context[t])[0] for t in frames])
+
+
+@pytest.mark.parametrize("frames", [1, 3, 70])
+def test_it_equals_the_plain_network(frames):
+    given = network.shipped_weights(), random_clues(frames)
+    for fast, plain in zip(fast_network(*given), plain_network(*given), strict=True):
+        np.testing.assert_allclose(fast, plain, rtol=1e-3, atol=1e-2)
+
+
+def test_it_equals_the_network_that_is_trained():
+    torch = pytest.importorskip("torch")
+    from training.model import Network
+
+    weights, clues, trained = network.shipped_weights(), random_clues(70), Network()
+    trained.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
+    logits = trained(torch.from_numpy(clues).permute(1, 2, 0)[None])
+    for fast, twin in zip(fast_network(weights, clues), logits, strict=True):
+        np.testing.assert_allclose(fast, twin[0].detach(), rtol=1e-3, atol=1e-2)
+
+
+def test_the_weights_are_small_and_come_with_their_credits():
+    package = resources.files("aec_cli.suppression")
+    assert len((package / "weights.npz").read_bytes()) < 2_000_000
+    assert "LibriSpeech" in (package / "CREDITS.txt").read_text("utf-8")
