@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+import soundfile as sf
+from scenes import RATE, ratio_db, room, sample
+
+from training.examples import frames_of, make_example
+from training.filtering import run_filter
+from training.simulator import capture, playback, signals
+from training.simulator.material import Material
+from training.simulator.scene import Scene, draw_scene
+
+
+@pytest.fixture(scope="module")
+def material(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("material")
+    sounds = {
+        "speech/far": sample("far"),
+        "speech/more/near": sample("near"),
+        "noise/hiss": np.random.default_rng(0).normal(0, 0.1, RATE),
+        "music/tone": np.sin(np.arange(RATE) / 5) / 2,
+        "rooms/small": room(0, delay_s=0),
+    }
+    for name, sound in sounds.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        sf.write(folder / f"{name}.wav", sound, RATE)
+    return Material.under(folder)
+
+
+def rng(seed=0):
+    return np.random.default_rng(seed)
+
+
+def test_a_missing_folder_is_named(tmp_path):
+    with pytest.raises(FileNotFoundError, match="speech"):
+        Material.under(tmp_path)
+
+
+def test_a_seed_fixes_the_scene(material):
+    first, again, other = (draw_scene(rng(seed), material) for seed in (1, 1, 2))
+    assert np.array_equal(first.mic, again.mic)
+    assert not np.array_equal(first.mic, other.mic)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_scenes_are_whole_and_finite(material, seed):
+    scene = draw_scene(rng(seed), material)
+    assert scene.far.shape == scene.echo.shape == scene.near.shape == scene.near_is_active.shape
+    assert np.isfinite([scene.far, scene.mic]).all()
+    assert scene.echo.any()
+
+
+def test_cells_turn_back_into_their_sound():
+    sound = sample("far")[:10_001]
+    np.testing.assert_allclose(signals.from_cells(signals.to_cells(sound, 160), len(sound)), sound, atol=1e-6)
+
+
+def test_a_compressor_narrows_the_range_of_levels():
+    hiss = rng().normal(size=RATE)
+    quiet, loud = np.split(playback.compressed(rng(), np.concatenate([hiss, 10 * hiss])), 2)
+    assert 0 < ratio_db(loud, quiet) < 19.5
+
+
+def test_an_overdriven_loudspeaker_makes_overtones():
+    tone = np.sin(2 * np.pi * 300 * np.arange(RATE) / RATE)
+    spectrum = np.abs(np.fft.rfft(playback.overdriven(rng(), tone)))
+    assert spectrum[[600, 900]].max() > 1e-3 * spectrum[300]
+
+
+def test_a_clipped_microphone_still_holds_echo_plus_near_end():
+    heard = capture.Heard(sample("far"), sample("near"))
+    mic = capture.clipped(rng(), heard).mic
+    rail = np.abs(mic).max()
+    assert rail < np.abs(heard.mic).max()
+    np.testing.assert_allclose(mic, heard.mic.clip(-rail, rail), atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_device_never_moves_echo_into_the_near_end(seed):
+    heard = capture.captured_by_a_device(rng(seed), capture.Heard(sample("far"), 0 * sample("far")))
+    assert not heard.near.any()
+
+
+def test_the_truth_lines_up_with_what_the_suppressor_is_handed():
+    far, near = sample("far"), sample("near")
+    echo = np.convolve(far, [0] * 100 + [0.5])[: len(far)]
+    filtered = run_filter(rng(), Scene(far, echo, near, np.abs(near) > 0.01))
+    assert ratio_db(filtered.near, filtered.mic - filtered.removed - filtered.near) > 15
+
+    frames = frames_of(filtered)
+    left, near_real = frames["left"].astype(float), frames["near"][:, 0].astype(float)
+    assert ratio_db(left, left - near_real) > 15
+    talks = frames["talking"] > 0
+    assert np.mean(left[talks] ** 2) > 30 * np.mean(left[~talks] ** 2)
+
+
+def test_an_example_is_finite(material, tmp_path):
+    frames = np.load(make_example(material, tmp_path, seed=0, number=0))
+    assert all(np.isfinite(frames[name]).all() for name in frames.dtype.names)

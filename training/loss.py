@@ -1,0 +1,33 @@
+"""How far the network's result is from the near end."""
+
+from collections.abc import Mapping
+
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from training.model import Logits
+
+LOUDNESS_EXPONENT = 0.15  # of power, roughly as the ear has it
+# How much worse left echo is than lost sound. Higher thins the talker, lower leaves echo.
+ECHO_WEIGHT_IN_TALK, ECHO_WEIGHT_ALONE = 2.5, 7.0
+PLAIN_ERROR_WEIGHT = 0.02  # less lets the network spoil results that were already clean
+TALKING_WEIGHT = 0.02
+INAUDIBLE = 1e-8  # of the leftover's mean power
+
+
+def loss(logits: Logits, batch: Mapping[str, Tensor]) -> Tensor:
+    """`batch` has the fields of `examples.FRAME`, each with examples and frames as its first axes."""
+    kept = torch.sigmoid(logits.gains) * batch["left"]
+    near_real, near_imag = batch["near"].unbind(2)
+    surplus = _loudness(kept**2) - _loudness(near_real**2 + near_imag**2)
+    echo_weight = ECHO_WEIGHT_ALONE + (ECHO_WEIGHT_IN_TALK - ECHO_WEIGHT_ALONE) * batch["talking"][..., None]
+    heard_error = (torch.where(surplus > 0, echo_weight, 1) * surplus**2).mean(dim=(1, 2))
+    plain_error = ((kept - near_real) ** 2 + near_imag**2).mean(dim=(1, 2))
+    # The root and the logarithm keep the worst scenes from drowning the others.
+    errors = (heard_error + INAUDIBLE).sqrt() + PLAIN_ERROR_WEIGHT * (plain_error + 100 * INAUDIBLE).log()
+    return errors.mean() + TALKING_WEIGHT * binary_cross_entropy_with_logits(logits.talking, batch["talking"])
+
+
+def _loudness(power: Tensor) -> Tensor:
+    return torch.exp(LOUDNESS_EXPONENT * torch.log(power + INAUDIBLE))
