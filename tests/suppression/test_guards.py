@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scenes import RATE, Scene, at, call, speech
 
-ALGORITHMS = ["gmee", "qgmee", "rls", "lms"]
+ALGORITHMS = ["gmee", "qgmee", "wrls", "rls", "lms"]
 
 
 def test_a_headset_is_left_untouched_unless_a_delay_is_given():

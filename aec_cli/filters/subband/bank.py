@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
@@ -16,11 +17,12 @@ from aec_cli.filters.canceller import EchoPath, Tracing
 from aec_cli.filters.subband.band import HISTORY_FRAMES, LEAD_FRAMES, Band
 from aec_cli.filters.subband.passes import SubbandFilter
 from aec_cli.filters.subband.response import impulse_response
-from aec_cli.filters.subband.tail import TailEvidence, choose_taps
+from aec_cli.filters.subband.tail import Tail, TailEvidence, gain_in_worst_third
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import DEFAULT_TAIL_S, Settings
 
 BAND_BINS = 128  # 1 kHz
+TRIAL_BINS = slice(32, 96)  # 250 to 750 Hz, in which a longer tail is tried first
 # The share of the tail that is filtered from each bin up (0, 4 and 8 kHz). Air and walls end a room's
 # ringing early at high frequencies, and the work grows with the square of the tail.
 TAIL_SHARES = ((0, 1.0), (512, 0.68), (1024, 0.38))
@@ -66,24 +68,21 @@ class FilterBank:
         self._hop = fast_hop(HOP_S, rate)
         self._white_power = 1.5 * self._hop  # of a bin, for white noise of unit level
         self._bins = OVERLAP * self._hop // 2 + 1
-        self._tail_is_fixed, self.longest_tail_s = (
-            settings.tail_s is not None,
-            settings.tail_s or DEFAULT_TAIL_S,
-        )
-        self._taps = self._usual_taps = self._taps_for(self.longest_tail_s)
-        self._most_taps = min(self._taps_for(limits.MAX_TAIL_S), limits.MAX_SUBBAND_WEIGHTS // loudspeakers)
-        if self._taps > self._most_taps:
-            longest_s = self._tail_s_of(self._most_taps)
+        self._given_tail_s = settings.tail_s
+        self._taps = usual_taps = self._taps_for(settings.tail_s or DEFAULT_TAIL_S)
+        most_taps = min(self._taps_for(limits.MAX_TAIL_S), limits.MAX_SUBBAND_WEIGHTS // loudspeakers)
+        if usual_taps > most_taps:
+            longest_s = self._tail_s_of(most_taps)
             raise AecError(
                 f"With {loudspeakers} far-end channels, the limit for --tail is {longest_s:.2f} s."
             )
-        self._next_taps = self._taps
+        self._tail, self._usual_taps = Tail(usual_taps, most_taps), usual_taps
         # The frames before the segment's first, of which a long tail still holds the echo.
-        self._earlier_far = np.zeros((loudspeakers, self._most_taps + CUT_FRAMES, self._bins), np.complex64)
+        self._earlier_far = np.zeros((loudspeakers, most_taps + CUT_FRAMES, self._bins), np.complex64)
         edges = [*range(0, self._bins - BAND_BINS // 2, BAND_BINS), self._bins]
         self._bands = [slice(*pair) for pair in pairwise(edges)]
-        rule = implementation("subband", settings.algorithm)
-        self._filters: list[list[SubbandFilter]] = [[rule(settings) for _ in self._bands] for _ in gains]
+        self._new_filter = partial(implementation("subband", settings.algorithm), settings)
+        self._filters: list[list[SubbandFilter]] = [[self._new_filter() for _ in self._bands] for _ in gains]
         self.parameters = self._filters[0][0].parameters
         self._far_power, self._mic_power = np.zeros((1, self._bins)), np.zeros((len(gains), self._bins))
         self._time_s = self._traced_s = 0.0
@@ -103,9 +102,7 @@ class FilterBank:
         for played, earlier in zip(analysed.far, self._earlier_far, strict=True):
             played[:CUT_FRAMES] = earlier[-CUT_FRAMES:]
         jobs = list(product(range(len(self._gains)), range(len(self._bands))))
-        results = self._filter_all(analysed, jobs)
-        while self._next_taps > self._taps:
-            results = self._filter_all(analysed, jobs)
+        results = self._filter_to_the_tail(analysed, jobs)
         for (microphone, index), (echo, _) in zip(jobs, results, strict=True):
             analysed.mic[microphone][:, self._bands[index]] = echo
         self._keep_earlier_far(analysed)
@@ -118,6 +115,12 @@ class FilterBank:
     def synthesise(self, adapted: Spectra) -> np.ndarray:
         length = adapted.segment.end - adapted.segment.first
         return np.stack([istft(echo, self._hop, length) for echo in adapted.mic])
+
+    @property
+    def longest_tail_s(self) -> float:
+        if self._tail.longest_taps > self._usual_taps:
+            return min(self._tail_s_of(self._tail.longest_taps), limits.MAX_TAIL_S)
+        return self._given_tail_s or DEFAULT_TAIL_S
 
     def echo_path(self) -> EchoPath:
         return self._echo_path(self._time_s, [[each.weights for each in row] for row in self._filters])
@@ -142,36 +145,38 @@ class FilterBank:
             latest = played[:stop][-len(earlier) :]
             earlier[-len(latest) :] = latest
 
-    def _filter_all(self, spectra: Spectra, jobs: list[tuple[int, int]]) -> list[_BandResult]:
-        """Filter with the tail that was chosen last, and choose again."""
-        self._taps = self._next_taps
-        if self._taps > self._usual_taps:
-            self.longest_tail_s = max(self.longest_tail_s, self._tail_s_of(self._taps))
-        results = self._pool.map(lambda job: self._filter_band(spectra, *job), jobs)
-        if evidence := [each for _, each in results if each is not None]:
-            self._next_taps = choose_taps(evidence, self._usual_taps, self._most_taps)
-        return results
+    def _filter_to_the_tail(self, spectra: Spectra, jobs: list[tuple[int, int]]) -> list[_BandResult]:
+        """Filter with the tail that was chosen last, and again for as long as a longer one is wanted."""
+        redoing = False
+        while True:
+            self._taps = self._tail.taps
+            results = self._pool.map(partial(self._filter_band, spectra, redoing), jobs)
+            evidence = [each for _, each in results if each is not None]
+            first_echo, _ = results[0]
+            if not evidence or not self._tail.revise(evidence, partial(self._try_taps, spectra, first_echo)):
+                return results
+            redoing = True
 
-    def _filter_band(self, spectra: Spectra, microphone: int, index: int) -> _BandResult:
+    def _try_taps(self, spectra: Spectra, first_echo: np.ndarray, taps: int) -> float:
+        band = self._band(spectra, 0, TRIAL_BINS, taps)
+        echo = np.ascontiguousarray(first_echo[:, TRIAL_BINS])
+        return gain_in_worst_third(band.mic, echo, self._new_filter().estimate_echo(band, redoing=True))
+
+    def _filter_band(self, spectra: Spectra, redoing: bool, job: tuple[int, int]) -> _BandResult:
+        microphone, index = job
         bins, rule = self._bands[index], self._filters[microphone][index]
         if spectra.far_power[:, bins].sum(axis=0).max() < EMPTY_BAND * self._white_power:
             rule.history = rule.history[:0]
-            return np.zeros((1, 1), np.complex64), None
-        band = self._band(spectra, microphone, bins)
-        echo = rule.estimate_echo(band, keep_history=self._tracing is not None)
+            return np.zeros_like(spectra.mic[microphone][:, bins]), None
+        band = self._band(spectra, microphone, bins, self._taps)
+        echo = rule.estimate_echo(band, keep_history=self._tracing is not None, redoing=redoing)
         # The ringing is read where the whole tail is filtered.
-        if (
-            self._tail_is_fixed
-            or bins.start >= TAIL_SHARES[1][0]
-            or rule.weights is None
-            or rule.first_weights is None
-        ):
+        if self._given_tail_s or bins.start >= TAIL_SHARES[1][0] or not rule.snapshots:
             return echo, None
-        weights = [rule.first_weights, rule.weights]
-        return echo, TailEvidence.of_band(band, echo, weights, spectra.far_power[:, bins])
+        return echo, TailEvidence.of_band(band, echo, rule.snapshots, spectra.far_power[:, bins])
 
-    def _band(self, spectra: Spectra, microphone: int, bins: slice) -> Band:
-        mic, taps, width = spectra.mic[microphone], self._band_taps(bins), bins.stop - bins.start
+    def _band(self, spectra: Spectra, microphone: int, bins: slice, whole_taps: int) -> Band:
+        mic, taps, width = spectra.mic[microphone], _band_taps(bins, whole_taps), bins.stop - bins.start
         far = np.zeros((len(mic) + taps - 1, self._loudspeakers, width), np.complex64)
         past = taps - 1 - LEAD_FRAMES
         for channel, played in enumerate(spectra.far):
@@ -179,7 +184,7 @@ class FilterBank:
             far[past:-LEAD_FRAMES, channel] = played[:, bins]
         age = np.arange(taps).repeat(self._loudspeakers)[:, None] - LEAD_FRAMES
         # A longer tail is for a room that dies away more slowly.
-        decay = PRIOR_DECAY ** min(1, 2 * self._taps_for(DEFAULT_TAIL_S) / self._taps)
+        decay = PRIOR_DECAY ** min(1, 2 * self._taps_for(DEFAULT_TAIL_S) / whole_taps)
         coupling = self._mic_power[microphone, bins] / (
             self._far_power[0, bins] + FAR_FLOOR * self._white_power
         )
@@ -194,12 +199,8 @@ class FilterBank:
             faint=bins.start >= TAIL_SHARES[-1][0],
         )
 
-    def _band_taps(self, bins: slice) -> int:
-        share = min(share for first_bin, share in TAIL_SHARES if bins.start >= first_bin)
-        return LEAD_FRAMES + math.ceil(share * (self._taps - LEAD_FRAMES))
-
     def _trace(self, tracing: Tracing, segment: Segment) -> None:
-        sizes = [self._band_taps(bins) * self._loudspeakers for bins in self._bands]
+        sizes = [_band_taps(bins, self._taps) * self._loudspeakers for bins in self._bands]
         for k, at in enumerate(range(segment.first, segment.stop, HISTORY_FRAMES * self._hop)):
             if at >= segment.start and at / self._rate >= self._traced_s:
                 self._traced_s += tracing.every_s
@@ -218,6 +219,11 @@ class FilterBank:
         by_loudspeaker = whole.reshape(len(weights), self._taps, self._loudspeakers, -1).swapaxes(1, 2)
         responses, lead = impulse_response(by_loudspeaker, self._hop)
         return EchoPath(time_s, responses * self._gains[:, None, None], lead)
+
+
+def _band_taps(bins: slice, whole_taps: int) -> int:
+    share = min(share for first_bin, share in TAIL_SHARES if bins.start >= first_bin)
+    return LEAD_FRAMES + math.ceil(share * (whole_taps - LEAD_FRAMES))
 
 
 def _usual_power(spectra: np.ndarray, skipped: np.ndarray | None = None) -> np.ndarray:

@@ -55,7 +55,7 @@ class SubbandFilter(ABC):
         given = {name: getattr(settings, name) for name in self.defaults}
         self.parameters = {name: self.defaults[name] if v is None else float(v) for name, v in given.items()}
         self.weights: np.ndarray | None = None  # the forward pass's, at the end of the latest segment
-        self.first_weights: np.ndarray | None = None  # the backward pass's, at its start
+        self.snapshots: list[np.ndarray] = []  # of the weights, from all over that segment
         self.history = np.empty((0, 0), np.complex64)
         self._carried: State | None = None
 
@@ -71,10 +71,11 @@ class SubbandFilter(ABC):
     def adapt(self, band: Band, state: State, variances: np.ndarray, run: Pass) -> None:
         """Adapt slowly."""
 
-    def estimate_echo(self, band: Band, keep_history: bool = False) -> np.ndarray:
+    def estimate_echo(self, band: Band, keep_history: bool = False, redoing: bool = False) -> np.ndarray:
+        """`redoing` is for a second try at the same segment, which starts afresh."""
         forward = np.empty_like(band.mic)
         backward = Pass(range(len(band.mic) - 1, -1, -1), np.empty_like(band.mic))
-        state, afresh = self._carried_into(band), True
+        state, afresh = None if redoing else self._carried_into(band), True
         if state is not None:  # the room is known, and a short scout is enough to show the outliers
             short = band.shortened(SCOUT_TAIL_SHARE)
             self.scout(short, State(state.weights[: len(short.prior)].copy()), backward)
@@ -89,13 +90,14 @@ class SubbandFilter(ABC):
             self._forward(band, state, variances, forward, keep_history)
         if afresh or not band.faint:
             variances = self.variances(band, blend(forward, backward.errors, band.floor))
-        self.adapt(band, state, variances, backward)
-        self.first_weights = state.weights.copy()
+        if redoing:  # the forward pass may have ended still sure of a room that has changed
+            state.covariance = None
+        self._backward(band, state, variances, backward.errors)
         if afresh:  # now the room is known from the first frame, as it is in other segments
             self._forward(band, state, variances, forward, keep_history)
         echo = follow_gain(band.mic, blend(forward, backward.errors, band.floor), band.floor)
         if not np.isfinite(echo.view(np.float32).sum()):  # a last resort: start afresh, harming nothing
-            self._carried, self.weights = None, None
+            self._carried, self.weights, self.snapshots = None, None, []
             self.history[:], echo[:] = 0, 0
         return echo
 
@@ -104,6 +106,12 @@ class SubbandFilter(ABC):
         if self._carried is None or len(self._carried.weights) < len(band.prior):
             return None
         return self._carried.shortened(len(band.prior))
+
+    def _backward(self, band: Band, state: State, variances: np.ndarray, errors: np.ndarray) -> None:
+        self.snapshots, late = [state.weights.copy()], 2 * len(band.mic) // 3
+        for frames in range(len(band.mic) - 1, late, -1), range(late, -1, -1):
+            self.adapt(band, state, variances, Pass(frames, errors))
+            self.snapshots.append(state.weights.copy())
 
     def _forward(
         self, band: Band, state: State, variances: np.ndarray, errors: np.ndarray, keep_history: bool

@@ -1,5 +1,6 @@
 """How long a tail the room needs, read from what the filter has learnt of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,13 +18,18 @@ HALL_SHARE = 10 ** (-28 / 10)
 NEGLIGIBLE_SHARE = 0.08  # of the error, or of the above if that is less, which the dropped taps may hold
 ECHO_FRAME_SHARE = 0.3  # of the echo's mean power, from which a frame shows the error
 ERROR_QUANTILE = 0.3  # of those frames, which passes over the talker
+RINGING_KEPT = 0.8  # of the echo's power at each frame, as a hall keeps it
+LEAST_QUANTILE = 0.1  # a talker pauses for longer than this; a hall's ringing never does
+# A third whose least error is this share of the echo, and this many times that of the best, may be a hall.
+UPSET_SHARE, UPSET_RATIO = 10 ** (-21 / 10), 10.0
+WORTHWHILE_RATIO = 2.5  # by which a longer tail must lower that error; a device that moved gains less
 
 
 @dataclass(frozen=True)
 class TailEvidence:
     """Powers, which add up over bands."""
 
-    by_tap: np.ndarray  # (2, taps): of the echo that each tap gives, at the segment's start and at its end
+    by_tap: np.ndarray  # (moments, taps): of the echo that each tap gives, at some moments of the segment
     echo: np.ndarray  # (frames,)
     error: np.ndarray
 
@@ -37,8 +43,31 @@ class TailEvidence:
         return cls(by_tap, _frame_powers(echo), _frame_powers(band.mic - echo))
 
 
+class Tail:
+    """The number of taps, revised after each try at a segment."""
+
+    def __init__(self, usual_taps: int, most_taps: int) -> None:
+        self.taps = self.longest_taps = self._usual_taps = usual_taps
+        self._most_taps = most_taps
+        self._earlier_shares: list[float] = []
+
+    def revise(self, evidence: list[TailEvidence], gain_of: Callable[[int], float]) -> bool:
+        """Whether the segment is worth doing again. `gain_of` tries so many taps on a few bins."""
+        tried_taps, shares = self.taps, error_shares(evidence)
+        self.taps = choose_taps(evidence, self._usual_taps, self._most_taps)
+        hall_taps = min(2 * self._usual_taps, self._most_taps)
+        may_be_a_hall = max(tried_taps, self.taps) < hall_taps and is_upset(shares, self._earlier_shares)
+        if may_be_a_hall and gain_of(hall_taps) > WORTHWHILE_RATIO:
+            self.taps = hall_taps
+        self.longest_taps = max(self.longest_taps, self.taps)
+        if self.taps > tried_taps:
+            return True
+        self._earlier_shares = shares
+        return False
+
+
 def choose_taps(evidence: list[TailEvidence], usual_taps: int, most_taps: int) -> int:
-    """More taps than there were means that the segment is worth doing again."""
+    """More where the last taps limit the filter, and fewer where they hold next to nothing."""
     by_tap = np.sum([each.by_tap for each in evidence], axis=0).max(axis=0)
     echo = np.sum([each.echo for each in evidence], axis=0)
     error = np.sum([each.error for each in evidence], axis=0)
@@ -54,6 +83,34 @@ def choose_taps(evidence: list[TailEvidence], usual_taps: int, most_taps: int) -
     beyond = np.cumsum(by_tap[::-1])[::-1]
     needed = np.count_nonzero(beyond > NEGLIGIBLE_SHARE * min(usual_error, HALL_SHARE * by_tap.sum()))
     return max(int(needed), min(SHORTEST_TAPS, taps))
+
+
+def error_shares(evidence: list[TailEvidence]) -> list[float]:
+    """The least error over the recent echo, in each third of the segment that has some."""
+    echo = np.sum([each.echo for each in evidence], axis=0)
+    error = np.sum([each.error for each in evidence], axis=0)
+    recent = np.convolve(echo, (1 - RINGING_KEPT) * RINGING_KEPT ** np.arange(32))[: len(echo)]
+    shares = []
+    for third in np.array_split(np.arange(len(echo)), 3):
+        frames = third[recent[third] > ECHO_FRAME_SHARE * echo.mean()]
+        if len(frames) > len(third) / 4:
+            shares.append(float(np.quantile(error[frames] / recent[frames], LEAST_QUANTILE)))
+    return shares
+
+
+def is_upset(shares: list[float], earlier: list[float]) -> bool:
+    """A filter that is sure of a small room is too slow to learn a hall's late taps, or to ask for more."""
+    return bool(shares) and max(shares) > max(UPSET_SHARE, UPSET_RATIO * min(shares + earlier[-1:]))
+
+
+def gain_in_worst_third(mic: np.ndarray, echo: np.ndarray, better_echo: np.ndarray) -> float:
+    """How many times lower the usual error is with `better_echo`, in the third where it was highest."""
+    ratios = []
+    for each in echo, better_echo:
+        evidence = TailEvidence(np.zeros((0, 0)), _frame_powers(echo), _frame_powers(mic - each))
+        ratios.append(error_shares([evidence]) or [1.0])
+    worst = int(np.argmax(ratios[0]))
+    return ratios[0][worst] / (ratios[1][worst] + 1e-30)
 
 
 def _frame_powers(spectra: np.ndarray) -> np.ndarray:

@@ -5,7 +5,9 @@ from scenes import RATE, at, call, play, ratio_db, room, sample
 from aec_cli import AecError
 
 
-@pytest.mark.parametrize(("algorithm", "least_db"), [("gmee", 33), ("qgmee", 33), ("rls", 20), ("lms", 18)])
+@pytest.mark.parametrize(
+    ("algorithm", "least_db"), [("gmee", 33), ("qgmee", 33), ("wrls", 33), ("rls", 20), ("lms", 18)]
+)
 def test_each_removes_the_echo_in_double_talk(algorithm, least_db):
     scene = call()
     assert scene.removed_db(scene.cancel(algorithm=algorithm)[0]) > least_db
