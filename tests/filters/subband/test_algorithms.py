@@ -54,7 +54,7 @@ def test_both_sides_of_a_change_of_room_are_served(seconds):
 def test_a_longer_tail_reaches_a_late_reflection():
     scene = call()
     scene = scene.but(echo=scene.echo + 0.3 * play(scene.far, room(1, delay_s=0.6)))
-    assert scene.removed_db(scene.cancel()[0]) < 15
+    assert scene.removed_db(scene.cancel(delay_ms=20, tail_s=0.4)[0]) < 15
     assert scene.removed_db(scene.cancel(tail_s=0.9)[0]) > 22
 
 
