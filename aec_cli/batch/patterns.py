@@ -13,6 +13,13 @@ from aec_cli.audio.storage import cause_of
 SLOT = "{}"
 
 
+def wildcard_hint(*patterns: object) -> str:
+    """A sentence to add to a complaint about these patterns, if one was written as for a shell."""
+    if not any("*" in str(pattern) for pattern in patterns):
+        return ""
+    return f' A * is no wildcard here: write {SLOT} in its place, as in "calls/{SLOT}_mic.wav".'
+
+
 @dataclass(frozen=True)
 class Pattern:
     """`folder` is plain text, and empty or ends in a separator. `rest` starts at the part with a `{}`."""

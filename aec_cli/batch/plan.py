@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from aec_cli.audio.formats import format_of
-from aec_cli.batch.patterns import SLOT, Pattern
+from aec_cli.batch.patterns import SLOT, Pattern, wildcard_hint
 from aec_cli.batch.task import Result, Task
 from aec_cli.engine.input_files import FileName, InputNames
 from aec_cli.errors import AecError, SettingsError
@@ -38,7 +38,10 @@ class Layout:
         # One room may serve every pair, so the echo path alone can do without a slot.
         for role, text in {"FAR": far, "MIC": mic, "-o": output, "--near": near, "--report": page}.items():
             if text is not None and SLOT not in text:
-                raise SettingsError(f"{role} needs a {SLOT} where the pairs' names differ; {text} has none.")
+                raise SettingsError(
+                    f"{role} needs a {SLOT} where the pairs' names differ; {text} has none."
+                    + wildcard_hint(text)
+                )
         if page is not None and not page.lower().endswith((".html", ".htm")):
             raise SettingsError(f"--report writes web pages, so {page} must end in .html.")
         if not output.endswith(SLOT):  # or else each name brings its own extension
@@ -67,7 +70,12 @@ def make_plan(layout: Layout, force: bool, warn: Callable[[str], None]) -> Plan:
     """Look, in the order of the names, and change nothing."""
     far_names, mic_names = layout.far.names(warn), layout.mic.names(warn)
     if not far_names and not mic_names:
-        raise AecError(f"No file matches {layout.far} or {layout.mic}.")
+        raise AecError(
+            f"No file matches {layout.far} or {layout.mic}." + wildcard_hint(layout.far, layout.mic)
+        )
+    for pattern, names in (layout.far, far_names), (layout.mic, mic_names):
+        if not names and (hint := wildcard_hint(pattern)):
+            warn(f"No file matches {pattern}.{hint}")
     pairs = [layout.task(name) for name in sorted(far_names & mic_names)]
     paired = {_identity(path) for task in pairs for path in task.inputs.given()}
     singles = {name: layout.task(name).inputs for name in sorted(far_names ^ mic_names)}

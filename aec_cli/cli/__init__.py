@@ -15,6 +15,7 @@ from aec_cli.cli.cancel import cancel
 from aec_cli.cli.compare import compare
 from aec_cli.cli.debleed import debleed
 from aec_cli.cli.simulate import simulate
+from aec_cli.cli.suggestion import check_command_is_named
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.report.text import printable
 from aec_cli.runtime.process_tuning import tune_for_speed
@@ -24,6 +25,10 @@ INTERRUPTED = 128  # plus the signal's number, as shells report it
 
 class _Commands(click.Group):
     """Turns each expected failure into one sentence and an exit code."""
+
+    def parse_args(self, context: click.Context, args: list[str]) -> list[str]:
+        check_command_is_named(args, self.commands)
+        return super().parse_args(context, args)
 
     def invoke(self, context: click.Context) -> Any:
         try:

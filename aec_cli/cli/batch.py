@@ -24,7 +24,7 @@ def _per_pair(flag: str, help: str) -> options.Decorator:
     return options.option(flag, metavar="PATTERN", section=options.MEASURING, help=help)
 
 
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.SectionedCommand, context_settings={"allow_extra_args": True})
 @click.argument("far")
 @click.argument("mic")
 @options.option(
@@ -78,6 +78,11 @@ def batch(
     {} stands for the same text in every pattern, and may span folders. A pair that fails is reported, the
     rest go on, and the exit code is 1. A second run does only what is missing or out of date.
     """
+    if extra := click.get_current_context().args:
+        raise SettingsError(
+            f"batch takes two patterns, not {2 + len(extra)} names. If the shell expanded a *, "
+            'write {} in its place, as in "calls/{}_mic.wav".'
+        )
     settings = Settings(**choices)
     if scheduler is None and (jobs or 0) > MAX_THREADS:
         raise SettingsError(f"--jobs must be at most {MAX_THREADS} on one machine, not {jobs}.")
