@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 from aec_cli import limits
 from aec_cli.algorithms import ALGORITHMS, TUNING_OPTIONS
-from aec_cli.errors import SettingsError
+from aec_cli.errors import SettingsError, python_wording
 
 SUPPRESSION_LEVELS = ("off", "light", "normal", "strong")
 DEFAULT_TAIL_S = 0.4
@@ -84,6 +84,7 @@ class Settings:
     window: int | None = None
     forgetting: float | None = None
 
+    @python_wording()
     def __post_init__(self) -> None:
         _check_choice("--domain", self.domain, tuple(ALGORITHMS))
         _check_choice("--suppress", self.suppress, SUPPRESSION_LEVELS)

@@ -34,9 +34,9 @@ class _Commands(click.Group):
         try:
             return super().invoke(context)
         except SettingsError as error:
-            raise click.UsageError(printable(str(error))) from error
+            raise click.UsageError(printable(error.for_the_command)) from error
         except AecError as error:
-            raise click.ClickException(printable(str(error))) from error
+            raise click.ClickException(printable(error.for_the_command)) from error
         except MemoryError as error:
             raise click.ClickException("There is not enough memory; try fewer --threads.") from error
         except KeyboardInterrupt:
