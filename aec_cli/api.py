@@ -91,7 +91,7 @@ def debleed_files(
     Of the settings, it takes `suppress`, `max_delay_s` and `threads`.
     """
     names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    return debleed_named_files(names, out_dir, settings or Settings(), Progress(progress))
+    return debleed_named_files(names, out_dir, settings or Settings(), Progress(progress)).reports
 
 
 def debleed(

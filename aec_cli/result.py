@@ -1,10 +1,12 @@
 """What a run reports. Text, JSON and HTML are all drawn from this."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     import numpy as np
+
+UntouchedReason = Literal["no_echo", "reversed", "far_is_mix", "unclear", "far_silent", "mic_silent"]
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,14 @@ class Jump:
     size_ms: float
 
 
+@dataclass(frozen=True)
+class Span:
+    """A stretch of the microphone's recording."""
+
+    start_s: float
+    end_s: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Report:
     """The figures of one run; None where one is unknown. docs/reference.md defines each."""
@@ -23,6 +33,8 @@ class Report:
     domain: str
     parameters: dict[str, float]
     echo_found: bool
+    untouched_reason: UntouchedReason | None = None
+    echo_left: tuple[Span, ...] = ()
     delay_ms: float | None
     drift_ppm: float | None
     jumps: tuple[Jump, ...]
@@ -35,6 +47,7 @@ class Report:
     duration_s: float
     speed: float
     warnings: tuple[str, ...]
+    error: str | None = None
     far: str | None = None
     mic: str | None = None
     output: str | None = None
@@ -61,6 +74,7 @@ class TrackReport:
     name: str
     output: str | None = None
     bleed_found: bool
+    untouched_reason: UntouchedReason | None = None
     hears: tuple[Neighbour, ...]
     removed_db: float | None
     duration_s: float

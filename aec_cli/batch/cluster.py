@@ -57,7 +57,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise AecError(
-            "--scheduler needs Dask: run pip install '.[cluster]' in gmee-aec's source folder."
+            '--scheduler needs Dask: run pip install ".[cluster]" in the source folder of gmee-aec.'
         ) from error
     for logger in "distributed", "distributed.client":  # they log tracebacks of what is reported here
         logging.getLogger(logger).setLevel(logging.CRITICAL)

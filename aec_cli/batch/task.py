@@ -52,7 +52,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The line that `--json` prints, to which the task adds the names of its files."""
         figures = self.report.to_dict() if self.report else dict.fromkeys(key.name for key in fields(Report))
-        return {"name": self.name, "status": self.status, "error": self.error} | figures
+        return {"name": self.name, "status": self.status} | figures | {"error": self.error}
 
 
 def run_task(task: Task, settings: Settings, progress: Progress) -> Result:
@@ -60,7 +60,7 @@ def run_task(task: Task, settings: Settings, progress: Progress) -> Result:
     try:
         return Result(task.name, "done", report=_clean(task, settings, progress))
     except AecError as error:
-        reason = str(error)
+        reason = error.for_the_command
     except MemoryError:
         reason = f"There was not enough memory for {task.inputs.mic}; try fewer --jobs."
     except Exception as error:
@@ -79,6 +79,6 @@ def _clean(task: Task, settings: Settings, progress: Progress) -> Report:
     if task.page is not None:
         from aec_cli.report.page import write_page
 
-        write_page(task.page, outcome, [settings.algorithm])
+        write_page(task.page, outcome)
     (report,) = outcome.reports
     return report

@@ -47,9 +47,9 @@ def _per_pair(flag: str, help: str) -> options.Decorator:
 )
 @options.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each pair.")
 @options.option("-q", "--quiet", is_flag=True, help="Show no progress bar and no summary.")
+@options.option("--report", metavar="PATTERN", help="Write a page for each pair, to hear before and after.")
 @_per_pair("--near", "Each microphone without its echo, for exact ERLE.")
 @_per_pair("--echo-path", "Each true impulse response, or one file for all, for MSD.")
-@_per_pair("--report", "Write a page with plots and players for each pair.")
 @options.algorithm
 @options.tuning
 def batch(
@@ -136,7 +136,7 @@ class _Printer:
 
     def result(self, result: "Result") -> None:
         self.counts[result.status] += 1
-        self.counts["untouched"] += result.report is not None and not result.report.echo_found
+        self.counts["untouched"] += result.report is not None and result.report.untouched_reason is not None
         for warning in result.report.warnings if result.report else ():
             self.warn(warning)
         if result.error:

@@ -25,6 +25,7 @@ from aec_cli.settings import Settings
 @options.recording
 @options.threads
 @options.printing
+@options.page
 @options.measuring
 @options.algorithm
 @options.tuning
@@ -51,8 +52,8 @@ def cancel(
     FAR is what the loudspeaker played and MIC is what the microphone heard: any audio or video file, or
     - for a pipe. Their rates, lengths and starting times may differ. The output lines up with MIC.
 
-    The report gives ERLE, how many dB quieter the echo got, and MSD, how far the estimated echo path is
-    from the true one.
+    The report says what happened. It then gives ERLE, how many dB quieter the echo got, and with --echo-path
+    MSD, how far the estimated echo path is from the true one.
     """
     settings = Settings(**choices)
     from aec_cli.engine.file_cancellation import FileRequest
@@ -61,5 +62,5 @@ def cancel(
     names = InputNames(far, mic, near, echo_path)
     (figures,) = run_and_warn(names, {settings.algorithm: FileRequest(settings, output)}, report, quiet)
     if as_json or not quiet:
-        text = json.dumps(figures.to_dict(), allow_nan=False) if as_json else describe(figures)
+        text = json.dumps(figures.to_dict(), allow_nan=False) if as_json else describe(figures, settings)
         click.echo(text, err=output == "-")

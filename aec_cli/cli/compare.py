@@ -2,18 +2,16 @@
 
 import json
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from aec_cli.algorithms import ALGORITHMS, TUNING_OPTIONS, USUAL_CONTENDERS
+from aec_cli.algorithms import USUAL_CONTENDERS
 from aec_cli.cli import options
 from aec_cli.cli.running import run_and_warn
-from aec_cli.errors import SettingsError
-from aec_cli.report.text import tabulate
-from aec_cli.settings import RANGES, Settings
+from aec_cli.engine.contenders import contenders
+from aec_cli.report.text import describe_comparison
 
 
 @click.command(cls=options.SectionedCommand)
@@ -35,6 +33,7 @@ from aec_cli.settings import RANGES, Settings
 @options.recording
 @options.threads
 @options.printing
+@options.page
 @options.measuring
 @options.tuning
 def compare(
@@ -55,12 +54,13 @@ def compare(
     Examples:
       gmee-aec compare far.wav mic.wav --report filters.html
       gmee-aec compare far.wav mic.wav --near near.wav --echo-path echo_path.wav
-      gmee-aec compare far.wav mic.wav -a lms:step=0.01 -a gmee:alpha=1 -a gmee:alpha=2,beta=10
+      gmee-aec compare far.wav mic.wav -a gmee -a "gmee:alpha=0.3,beta=20" -a "lms:step=0.4"
 
     All share one alignment, and the suppressor is off. A tuning option applies to every algorithm that
-    uses it and has no value of its own.
+    uses it and has no value of its own. A filter that diverges costs only its own row, and the exit code
+    is then 1.
     """
-    contenders = _contenders(labels, choices)
+    by_label = contenders(labels, choices)
     from aec_cli.engine.file_cancellation import FileRequest
     from aec_cli.engine.input_files import InputNames
     from aec_cli.engine.output_folder import output_folder
@@ -69,7 +69,7 @@ def compare(
         label: FileRequest(
             settings, None if out_dir is None else Path(out_dir, re.sub("[:,]", "_", label) + ".wav")
         )
-        for label, settings in contenders.items()
+        for label, settings in by_label.items()
     }
     with output_folder(out_dir):
         reports = run_and_warn(InputNames(far, mic, near, echo_path), requests, report, quiet)
@@ -77,36 +77,7 @@ def compare(
         results = [{"label": label} | each.to_dict() for label, each in zip(requests, reports, strict=True)]
         click.echo(json.dumps({"results": results}, allow_nan=False))
     elif not quiet:
-        click.echo(tabulate(list(requests), reports))
-
-
-def _contenders(labels: tuple[str, ...], choices: dict[str, Any]) -> dict[str, Settings]:
-    """Each algorithm's settings by label. One that is given again gets a number."""
-    shared = {name: value for name in TUNING_OPTIONS if (value := choices.pop(name)) is not None}
-    contenders, unused = {}, set(shared)
-    for k, label in enumerate(labels):
-        name, *pairs = re.split("[:,]", label)
-        base, own = (
-            Settings(algorithm=name, suppress="off", **choices),
-            dict(_setting(label, p) for p in pairs),
-        )
-        used = set(ALGORITHMS[base.domain][name].options) - set(own)
-        unused -= used
-        tuning: dict[str, Any] = {option: value for option, value in shared.items() if option in used} | own
-        repeats = labels[:k].count(label)
-        contenders[f"{label} ({repeats + 1})" if repeats else label] = replace(base, **tuning)
-    if unused:
-        raise SettingsError(f"--{min(unused)} is not used by any of {', '.join(labels)}.")
-    return contenders
-
-
-def _setting(label: str, pair: str) -> tuple[str, float]:
-    key, _, value = pair.partition("=")
-    if key not in TUNING_OPTIONS:
-        keys = ", ".join(TUNING_OPTIONS)
-        raise SettingsError(f"In -a {label}, {key!r} is not one of {keys}; each algorithm needs its own -a.")
-    try:
-        return key, int(value) if RANGES[key].whole else float(value)
-    except ValueError:
-        kind = "a whole number" if RANGES[key].whole else "a number"
-        raise SettingsError(f"In -a {label}, {key} must be {kind}, not {value!r}.") from None
+        shared = by_label[labels[0]]
+        click.echo(describe_comparison(list(requests), reports, shared))
+    if any(each.error for each in reports):
+        raise click.exceptions.Exit(1)

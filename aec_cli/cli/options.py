@@ -85,12 +85,12 @@ printing = together(
     option("--json", "as_json", is_flag=True, help="Print the report as one JSON object."),
     option("-q", "--quiet", is_flag=True, help="Print only warnings, errors and what --json asks for."),
 )
+page = option("--report", metavar="FILE.html", help="Write a page on which to hear before and after.")
 measuring = together(
     option(
         "--near", metavar="FILE", section=MEASURING, help="The microphone without its echo, for exact ERLE."
     ),
     option("--echo-path", metavar="FILE", section=MEASURING, help="The true impulse response, for MSD."),
-    option("--report", metavar="FILE.html", section=MEASURING, help="Write a page with plots and players."),
 )
 algorithm = option(
     "-a",

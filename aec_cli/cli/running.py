@@ -1,15 +1,17 @@
-"""What `cancel` and `compare` both do between parsing and printing."""
+"""What the commands that clean recordings do between parsing and printing."""
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from aec_cli.cli.terminal import progress_bar, warn
+from aec_cli.cli.terminal import complain, progress_bar, warn
 from aec_cli.errors import SettingsError
+from aec_cli.report.figures import labelled_errors, labelled_warnings
 from aec_cli.result import Report
 
 if TYPE_CHECKING:
     from aec_cli.engine.file_cancellation import FileRequest
-    from aec_cli.engine.input_files import InputNames
+    from aec_cli.engine.input_files import FileName, InputNames
 
 
 def run_and_warn(
@@ -19,23 +21,25 @@ def run_and_warn(
     from aec_cli.engine.file_cancellation import cancel_named_files
 
     if page is not None:
-        _check_page(page, names, requests)
+        check_page(page, names.given(), [request.output for request in requests.values()])
     with progress_bar(quiet) as progress:
         outcome = cancel_named_files(names, list(requests.values()), progress, exhibit=page is not None)
-    warn(warning for report in outcome.reports for warning in report.warnings)
+    labels = list(requests)
+    warn(labelled_warnings(labels, outcome.reports))
+    complain(labelled_errors(labels, outcome.reports))
     if page is not None:
         from aec_cli.report.page import write_page
 
-        write_page(page, outcome, list(requests))
+        write_page(page, outcome, labels)
     return outcome.reports
 
 
-def _check_page(page: str, names: "InputNames", requests: "dict[str, FileRequest]") -> None:
+def check_page(page: str, inputs: "Sequence[FileName]", outputs: "Sequence[FileName | None]" = ()) -> None:
     from aec_cli.audio.destination import check_writable
 
     # A slip such as `--report mic2.wav` must not replace a recording.
     if not page.lower().endswith((".html", ".htm")):
         raise SettingsError(f"--report writes a web page, so {page} must end in .html.")
-    check_writable(page, names.given())
-    if any(os.path.realpath(request.output or "") == os.path.realpath(page) for request in requests.values()):
+    check_writable(page, inputs)
+    if any(os.path.realpath(output or "") == os.path.realpath(page) for output in outputs):
         raise SettingsError(f"{page} cannot be both the report and an output.")

@@ -17,6 +17,12 @@ def warn(warnings: Iterable[str]) -> None:
         click.echo(f"warning: {printable(warning)}", err=True)
 
 
+def complain(errors: Iterable[str]) -> None:
+    """Of failures that the command outlives."""
+    for error in errors:
+        click.echo(f"error: {printable(error)}", err=True)
+
+
 @contextmanager
 def progress_bar(quiet: bool) -> Iterator[Progress]:
     """A bar where stderr is a terminal, and a notice if kernels have to be compiled first."""

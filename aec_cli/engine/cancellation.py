@@ -9,7 +9,9 @@ from aec_cli.alignment.timemap import TimeMap
 from aec_cli.dsp.source import Source
 from aec_cli.engine.aligned_pair import aligning
 from aec_cli.engine.exhibits import ExhibitCollector, Exhibits
-from aec_cli.engine.filter_run import FilterRun, run_filter
+from aec_cli.engine.filter_run import DivergedRun, FilterRun, is_divergence, run_filter
+from aec_cli.engine.ranking import ranking_warnings
+from aec_cli.errors import AecError
 from aec_cli.metrics.truth import Truth
 from aec_cli.result import Report
 from aec_cli.runtime.progress import Progress
@@ -35,6 +37,7 @@ class Outcome:
     mic_name: str
     reports: list[Report]  # one for each request
     exhibits: Exhibits | None
+    settings: Settings  # the first request's, which chose what all share
     time_map: TimeMap | None = None  # None where no echo was found
     far_rate: int | None = None  # that the map is for, which a wrong header makes differ from the file's
 
@@ -47,21 +50,32 @@ def cancel_sources(
     progress: Progress,
     exhibit: bool = False,
 ) -> Outcome:
-    """The first request's settings choose the alignment and the threads for all."""
+    """The first request's settings choose the alignment and the threads for all.
+
+    Among several filters, one that diverges gets a report with an `error`, and its sinks get only a part.
+    """
     shared = requests[0].settings
     searching, *filtering = progress.split([ALIGNMENT_WORK] + [1] * len(requests))
-    runs = []
+    runs: list[FilterRun | DivergedRun] = []
     with ThreadPool(shared.threads) as pool, aligning(far, mic, shared, pool, searching) as pair:
         if len(requests) > 1:  # so that the speeds are the filters' own
             pair = replace(pair, elapsed_s=0)
         collector = ExhibitCollector(pair) if exhibit else None
         for request, step in zip(requests, filtering, strict=True):
             sinks = [*request.sinks, collector.new_output()] if collector else request.sinks
-            runs.append(run_filter(pair, request.settings, truth, sinks, pool, step, trace_msd=exhibit))
-        _count_the_same_seconds(runs)
+            try:
+                runs.append(run_filter(pair, request.settings, truth, sinks, pool, step, trace_msd=exhibit))
+            except AecError as error:
+                if len(requests) == 1 or not is_divergence(error):
+                    raise
+                runs.append(DivergedRun(pair, request.settings, truth, error.for_the_command))
+                step.reach(1)
+        _count_the_same_seconds([run for run in runs if isinstance(run, FilterRun)])
         exhibits = collector.exhibits(runs) if collector else None
     reports = [run.report() for run in runs]
-    return Outcome(far.name, mic.name, reports, exhibits, pair.time_map, pair.far.source.rate)
+    doubts = ranking_warnings(reports)
+    reports = [replace(report, warnings=report.warnings + doubts) for report in reports]
+    return Outcome(far.name, mic.name, reports, exhibits, shared, pair.time_map, pair.far.source.rate)
 
 
 def _count_the_same_seconds(runs: list[FilterRun]) -> None:

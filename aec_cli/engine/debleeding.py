@@ -11,7 +11,7 @@ from aec_cli.dsp.source import Source, duration_s
 from aec_cli.engine.separation import GATE_WORK, Microphone, separating
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.metrics.erle import Energies
-from aec_cli.result import Neighbour, TrackReport
+from aec_cli.result import Neighbour, TrackReport, UntouchedReason
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import DEFAULT_MAX_DELAY_S, Settings
@@ -102,9 +102,12 @@ def _report(index: int, microphone: Microphone, energies: Energies | None) -> Tr
         for bleed in microphone.bleeds
     ]
     warnings = []
+    reason: UntouchedReason | None = None
     if track.silent:
+        reason = "mic_silent"
         warnings.append(f"{name} is silent, so it is left untouched.")
     elif not neighbours:
+        reason = "no_echo"
         warnings.append(f"No bleed from another microphone was found in {name}, so it is left untouched.")
     if len(track.distinct_channels()) > 1:
         warnings.append(f"The channels of {name} count as one microphone, so bleed among them stays.")
@@ -112,6 +115,7 @@ def _report(index: int, microphone: Microphone, energies: Energies | None) -> Tr
         microphone=index + 1,
         name=name,
         bleed_found=bool(neighbours),
+        untouched_reason=reason,
         hears=tuple(neighbours),
         removed_db=energies.erle_db() if energies else None,
         duration_s=length_s,

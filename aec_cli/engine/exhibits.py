@@ -7,7 +7,8 @@ import numpy as np
 
 from aec_cli.dsp.source import Source, loudest_stretch
 from aec_cli.engine.aligned_pair import AlignedPair
-from aec_cli.engine.filter_run import FilterRun
+from aec_cli.engine.debleeding import DebledTrack
+from aec_cli.engine.filter_run import DivergedRun, FilterRun
 from aec_cli.result import Details
 
 LONGEST_CLIP_S = 60.0
@@ -26,10 +27,18 @@ class Exhibits:
 
     far: Clip  # aligned with the microphone
     mic: Clip
-    outputs: list[Clip]
-    details: list[Details]
+    outputs: dict[int, Clip]  # by the index of the request, for the filters that did not diverge
+    details: dict[int, Details]
     several_channels: bool = False
-    suppressed: bool = True
+
+
+@dataclass(frozen=True)
+class TrackExhibit:
+    """The same stretch of one microphone, before and after `debleed`."""
+
+    before: Clip
+    after: Clip
+    several_channels: bool
 
 
 class ClipKeeper:
@@ -50,7 +59,8 @@ class ClipKeeper:
 
 
 def read_clip(source: Source, frames: range) -> Clip:
-    return Clip(source.read(frames.start, len(frames))[:, 0], source.rate, frames.start / source.rate)
+    samples = source.read(frames.start, len(frames))[:, 0].copy()  # a view would keep every channel
+    return Clip(samples, source.rate, frames.start / source.rate)
 
 
 def stretch_to_show(source: Source) -> range:
@@ -58,6 +68,19 @@ def stretch_to_show(source: Source) -> range:
     length = min(source.frames, round(LONGEST_CLIP_S * source.rate))
     start = loudest_stretch(source, 0, source.frames, length)
     return range(start, start + length)
+
+
+def exhibit_track(track: DebledTrack) -> TrackExhibit:
+    """A long track is shown where the most was removed; where it is loudest, its own speaker talks."""
+    source, energies = track.original, track.energies
+    frames = stretch_to_show(source)
+    if energies is not None and len(frames) < source.frames:
+        slices = np.ones(round(LONGEST_CLIP_S / energies.slice_s))
+        removed = np.convolve(energies.given - energies.left, slices, "valid")
+        start_s = int(np.argmax(removed)) * energies.slice_s
+        start = min(round(start_s * source.rate), source.frames - len(frames))
+        frames = range(start, start + len(frames))
+    return TrackExhibit(read_clip(source, frames), read_clip(track.cleaned, frames), source.channels > 1)
 
 
 class ExhibitCollector:
@@ -72,13 +95,13 @@ class ExhibitCollector:
         self._outputs.append(keeper)
         return keeper.write
 
-    def exhibits(self, runs: list[FilterRun]) -> Exhibits:
+    def exhibits(self, runs: list[FilterRun | DivergedRun]) -> Exhibits:
+        finished = {index: run for index, run in enumerate(runs) if isinstance(run, FilterRun)}
         far, mic = self._pair.far.source, self._pair.mic.source
         return Exhibits(
             far=read_clip(self._pair.aligned_far(1.0), self._frames),
             mic=read_clip(mic, self._frames),
-            outputs=[keeper.clip() for keeper in self._outputs],
-            details=[run.details() for run in runs],
+            outputs={index: self._outputs[index].clip() for index in finished},
+            details={index: run.details() for index, run in finished.items()},
             several_channels=max(far.channels, mic.channels) > 1,
-            suppressed=runs[0].settings.suppress != "off",
         )

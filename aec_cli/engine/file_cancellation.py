@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 
 from aec_cli.audio.writing import check_destination, open_output
 from aec_cli.engine.cancellation import Outcome, Request
 from aec_cli.engine.input_files import FileName, InputNames, open_input_files
 from aec_cli.engine.mixing import cancel_then_mix, mix_channels
+from aec_cli.errors import AecError
 from aec_cli.metrics.truth import Truth
 from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
@@ -39,12 +40,15 @@ def cancel_named_files(
         ]
         # No output takes its final name until every filter has run.
         with ExitStack() as writing:
-            requests = []
-            for each, output in zip(wanted, outputs, strict=True):
-                sinks = (writing.enter_context(output).write,) if output else ()
+            requests, writers = [], [writing.enter_context(ExitStack()) for _ in wanted]
+            for each, output, writer in zip(wanted, outputs, writers, strict=True):
+                sinks = (writer.enter_context(output).write,) if output else ()
                 requests.append(Request(each.settings, sinks))
             far_lag_s = inputs.far.start_s - inputs.mic.start_s
             outcome = cancel_then_mix(inputs.far, inputs.mic, truth, requests, progress, exhibit, far_lag_s)
+            for report, writer in zip(outcome.reports, writers, strict=True):
+                if report.error is not None:
+                    _abandon(writer, report.error)
     reports = []
     for each, report, output in zip(wanted, outcome.reports, outputs, strict=True):
         warnings = [*inputs.warnings(), *(output.warnings if output else ()), *report.warnings]
@@ -54,7 +58,13 @@ def cancel_named_files(
                 warnings=tuple(dict.fromkeys(warnings)),
                 far=os.fsdecode(names.far),
                 mic=os.fsdecode(names.mic),
-                output=None if each.output is None else os.fsdecode(each.output),
+                output=None if each.output is None or report.error else os.fsdecode(each.output),
             )
         )
     return replace(outcome, reports=reports)
+
+
+def _abandon(writer: ExitStack, cause: str) -> None:
+    """An output that ends in a failure removes its unfinished file, and leaves an older one as it is."""
+    with suppress(AecError), writer:
+        raise AecError(cause)

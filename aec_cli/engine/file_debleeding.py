@@ -13,6 +13,7 @@ from aec_cli.audio.sound import Sound
 from aec_cli.audio.writing import Output, open_tracks_output
 from aec_cli.dsp.source import Source, Stack, one_channel
 from aec_cli.engine.debleeding import debleeding
+from aec_cli.engine.exhibits import TrackExhibit, exhibit_track
 from aec_cli.engine.input_files import FileName
 from aec_cli.engine.output_folder import output_folder
 from aec_cli.errors import AecError, SettingsError
@@ -31,9 +32,19 @@ class _File:
     output: Output
 
 
+@dataclass(frozen=True)
+class DebleedOutcome:
+    reports: list[TrackReport]  # one for each microphone
+    exhibits: list[TrackExhibit]  # likewise, if they were asked for
+
+
 def debleed_named_files(
-    names: Sequence[FileName], out_dir: FileName, settings: Settings, progress: Progress
-) -> list[TrackReport]:
+    names: Sequence[FileName],
+    out_dir: FileName,
+    settings: Settings,
+    progress: Progress,
+    exhibit: bool = False,
+) -> DebleedOutcome:
     """Each audio track is a microphone. Where there is only one track, each of its channels is."""
     if not names:
         raise SettingsError("There are no files to clean; give one for each microphone.")
@@ -55,12 +66,13 @@ def debleed_named_files(
                 remaining = iter([Stack(cleaned)] if by_channel else cleaned)
                 for file, step in zip(files, writing.split([1] * len(files)), strict=True):
                     _write(file.output, [next(remaining) for _ in file.tracks], step)
+                exhibits = [exhibit_track(each) for each in debled] if exhibit else []
     homes = [(file, track) for file in files for track in file.tracks] * (len(debled) if by_channel else 1)
     reports = []
     for each, (file, track) in zip(debled, homes, strict=True):
         warnings = (*track.warnings, *file.output.warnings, *each.report.warnings)
         reports.append(replace(each.report, output=file.output.name, warnings=warnings))
-    return reports
+    return DebleedOutcome(reports, exhibits)
 
 
 def _own_name(name: FileName) -> str:

@@ -1,27 +1,30 @@
 """One filter's run over an aligned pair: the pipeline, and the report on it."""
 
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aec_cli.dsp.source import duration_s
 from aec_cli.engine.aligned_pair import AlignedPair
 from aec_cli.engine.pipeline import Pipeline
-from aec_cli.engine.verdicts import leftover_warnings
+from aec_cli.engine.verdicts import LeftUntouched, leftover_warnings
+from aec_cli.errors import AecError
 from aec_cli.filters.canceller import EchoPath, Signals, Tracing
 from aec_cli.filters.creation import create_canceller
 from aec_cli.metrics.erle import Energies, EnergyMeter
 from aec_cli.metrics.leftover import echo_left_s
 from aec_cli.metrics.msd import msd_db
 from aec_cli.metrics.truth import Truth
-from aec_cli.result import Curve, Details, Report
+from aec_cli.result import Curve, Details, Report, Span, UntouchedReason
 from aec_cli.runtime.kernels import work_clock_s
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import DEFAULT_TAIL_S, Settings
 
 MSD_POINTS, DELAY_POINTS = 200, 4000
+_DIVERGENCE = re.compile(r"[A-Z]+ diverged with a .*, or leave it out to have one chosen\.")
 
 
 @dataclass
@@ -41,25 +44,20 @@ class FilterRun:
     elapsed_s: float
 
     def report(self) -> Report:
-        time_map, seconds = self.pair.time_map, duration_s(self.pair.mic.source)
-        return Report(
-            algorithm=self.settings.algorithm,
-            domain=self.settings.domain,
+        known = _report_before_filtering(self.pair, self.settings, self.truth)
+        seconds = known.duration_s
+        echo_left = tuple(Span(start_s, min(end_s, seconds)) for start_s, end_s in self.echo_left_s)
+        return replace(
+            known,
             parameters=dict(self.parameters),
             tail_s=self.tail_s,
-            echo_found=time_map is not None,
-            delay_ms=1000 * time_map.delay_s(0) if time_map else None,
-            drift_ppm=1e6 * time_map.mean_drift(seconds) if time_map else None,
-            jumps=time_map.jumps() if time_map else (),
+            echo_left=echo_left,
             erle_db=self.energies.erle_db(),
-            erle_kind="estimated" if self.truth.near is None else "exact",
             erle_seconds=min(seconds, self.energies.seconds()),
             msd_db=_msd_db(self.pair, self.true_paths, self.echo_path) if self.echo_path else None,
             convergence_s=self.energies.convergence_s(),
-            duration_s=seconds,
             speed=seconds / max(self.pair.elapsed_s + self.elapsed_s, 1e-6),
-            warnings=self.pair.warnings
-            + leftover_warnings(self.pair.mic.source.name, self.echo_left_s, self.settings),
+            warnings=known.warnings + leftover_warnings(self.pair.mic.source.name, echo_left, self.settings),
         )
 
     def details(self) -> Details:
@@ -79,6 +77,56 @@ class FilterRun:
             echo_path=estimated,
             true_echo_path=None if true is None else Curve(np.arange(true.shape[-1]) / mic.rate, true[0, 0]),
         )
+
+
+@dataclass(frozen=True)
+class DivergedRun:
+    """A run that ended early, and whose output is of no use."""
+
+    pair: AlignedPair
+    settings: Settings
+    truth: Truth
+    error: str
+
+    def report(self) -> Report:
+        return replace(_report_before_filtering(self.pair, self.settings, self.truth), error=self.error)
+
+
+def is_divergence(error: AecError) -> bool:
+    """As opposed to a failure that any other filter would meet too, such as a full disk."""
+    return _DIVERGENCE.fullmatch(error.for_the_command) is not None
+
+
+def _report_before_filtering(pair: AlignedPair, settings: Settings, truth: Truth) -> Report:
+    time_map, seconds = pair.time_map, duration_s(pair.mic.source)
+    return Report(
+        algorithm=settings.algorithm,
+        domain=settings.domain,
+        parameters={},
+        echo_found=time_map is not None,
+        untouched_reason=_untouched_reason(pair),
+        delay_ms=1000 * time_map.delay_s(0) if time_map else None,
+        drift_ppm=1e6 * time_map.mean_drift(seconds) if time_map else None,
+        jumps=time_map.jumps() if time_map else (),
+        erle_db=None,
+        erle_kind="estimated" if truth.near is None else "exact",
+        erle_seconds=0.0,
+        msd_db=None,
+        convergence_s=None,
+        duration_s=seconds,
+        speed=0.0,
+        warnings=tuple(map(str, pair.warnings)),
+    )
+
+
+def _untouched_reason(pair: AlignedPair) -> UntouchedReason | None:
+    if pair.far.silent:
+        return "far_silent"
+    if pair.mic.silent:
+        return "mic_silent"
+    if pair.time_map is not None:
+        return None
+    return next((each.reason for each in pair.warnings if isinstance(each, LeftUntouched)), "no_echo")
 
 
 def run_filter(

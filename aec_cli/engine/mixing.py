@@ -53,6 +53,9 @@ def cancel_then_mix(
         warnings = list(_placement_warnings(far, mic, time_map, by_echo=outcome.time_map is not None))
         reports = []
         for request, spool, report in zip(requests, spools, outcome.reports, strict=True):
+            if report.error is not None:
+                reports.append(report)
+                continue
             level_warnings = _send_mix(spool.as_storage(mic.channels, np.float32), placed_far, request.sinks)
             reports.append(replace(report, warnings=(*report.warnings, *warnings, *level_warnings)))
     return replace(outcome, reports=reports)

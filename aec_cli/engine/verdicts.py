@@ -2,9 +2,22 @@
 
 from aec_cli.alignment.search import Alignment
 from aec_cli.dsp.source import Source
+from aec_cli.result import Span, UntouchedReason
 from aec_cli.settings import Settings
 
 LISTED_SPANS = 4
+
+
+class LeftUntouched(str):
+    """A warning that the microphone is left as it is, which also holds the reason for the report."""
+
+    reason: UntouchedReason
+
+
+def _untouched(reason: UntouchedReason, sentence: str) -> tuple[str, ...]:
+    warning = LeftUntouched(sentence)
+    warning.reason = reason
+    return (warning,)
 
 
 def alignment_warnings(far: Source, mic: Source, alignment: Alignment) -> tuple[str, ...]:
@@ -24,7 +37,8 @@ def _direction_warnings(far: str, mic: str, alignment: Alignment) -> tuple[str, 
     echo, way_back = alignment.echo, alignment.way_back
     if way_back is None:
         if echo is None:
-            return (
+            return _untouched(
+                "no_echo",
                 f"No echo of {far} was found in {mic}, so it is left untouched; "
                 "if there is one, try a larger --max-delay, or give --delay.",
             )
@@ -37,28 +51,28 @@ def _direction_warnings(far: str, mic: str, alignment: Alignment) -> tuple[str, 
             "if they are two microphones in one room, gmee-aec debleed cleans both.",
         )
     if way_back.is_instant_copy:
-        return (
+        return _untouched(
+            "far_is_mix",
             f"{far} is a mix that holds {mic} itself, which is left untouched so as not to erase its talker; "
             "as the far end, give a track that holds only what the loudspeaker played.",
         )
     if not way_back.is_certain:
         delay_ms = 1000 * way_back.route.soundings[0].delay_s
-        return (
+        return _untouched(
+            "unclear",
             f"{far} and {mic} share a sound, but it is unclear which is the echo, so {mic} is left untouched "
             f"to keep its talker; if the sound in it is an echo, give --delay {delay_ms:z.1f}.",
         )
-    return (
+    return _untouched(
+        "reversed",
         f"The sound went from {mic} to {far}, not the other way, so {mic} is left untouched to keep its "
         "talker. If the files are swapped, give the far end first; otherwise there is no echo to remove.",
     )
 
 
-def leftover_warnings(mic: str, spans_s: list[tuple[float, float]], settings: Settings) -> tuple[str, ...]:
-    if not spans_s:
+def leftover_warnings(mic: str, spans: tuple[Span, ...], settings: Settings) -> tuple[str, ...]:
+    if not spans:
         return ()
-    times = ", ".join(f"{_clock(start_s)} to {_clock(end_s)}" for start_s, end_s in spans_s[:LISTED_SPANS])
-    if len(spans_s) > LISTED_SPANS:
-        times += f", and {len(spans_s) - LISTED_SPANS} more times until {_clock(spans_s[-1][1])}"
     if settings.delay_ms is not None:
         remedy = "try it without --delay"
     elif settings.suppress == "off":
@@ -66,7 +80,14 @@ def leftover_warnings(mic: str, spans_s: list[tuple[float, float]], settings: Se
     else:
         remedy = "if it went through a noise suppressor, use a recording from before that"
         remedy += "" if settings.suppress == "strong" else ", or try --suppress strong"
-    return (f"Some echo of the far end is left in {mic} at {times}; {remedy}.",)
+    return (f"Some echo of the far end is left in {mic} at {_listed(spans)}; {remedy}.",)
+
+
+def _listed(spans: tuple[Span, ...]) -> str:
+    times = ", ".join(f"{_clock(span.start_s)} to {_clock(span.end_s)}" for span in spans[:LISTED_SPANS])
+    if len(spans) > LISTED_SPANS:
+        times += f", and {len(spans) - LISTED_SPANS} more times until {_clock(spans[-1].end_s)}"
+    return times
 
 
 def _clock(seconds: float) -> str:

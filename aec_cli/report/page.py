@@ -1,150 +1,97 @@
-"""One self-contained web page: the figures, plots of them, and the recordings to listen to."""
+"""The page of `cancel` and `compare`: what happened, the recordings to listen to, the figures and plots."""
 
-import base64
-import math
-from dataclasses import dataclass, replace
 from pathlib import PurePath
 
-import jinja2
 import numpy as np
 
-from aec_cli import __version__
-from aec_cli.audio.clip import CHANNEL_BIT_RATE, encode_clip
-from aec_cli.audio.destination import replace_atomically
 from aec_cli.engine.cancellation import Outcome
-from aec_cli.engine.exhibits import Clip, Exhibits
-from aec_cli.report import plots, shapes, text
+from aec_cli.engine.exhibits import Exhibits
+from aec_cli.report import figures, opening, players, plots, shapes
+from aec_cli.report.players import Caption
 from aec_cli.report.plots import Pen
+from aec_cli.report.rendering import render_page
 from aec_cli.result import Curve, Details
 
-# Together these keep the page under 20 MB: base64 adds a third, and an output's pictures take up to 0.25 MB.
+# With the budget for audio, this keeps the page under 20 MB: an output's pictures take up to 0.25 MB.
 MAX_DRAWN_OUTPUTS = len(plots.COLOURS) * len(plots.DASHES)
-AUDIO_BUDGET_BYTES = 7_000_000
+
+Pens = dict[int, Pen]  # for each output that is drawn, by the index of its report
 
 
-@dataclass(frozen=True)
-class _Track:
-    title: str
-    remark: str
-    pen: Pen
-    picture: bytes
-    audio: bytes
-    audio_type: str
-
-
-def write_page(path: str, outcome: Outcome, labels: list[str]) -> None:
-    """`labels` names each of the outcome's reports. The outcome must have its exhibits."""
-    page = _template().render(_figures(outcome, labels) | _curves(outcome, labels) | _sounds(outcome, labels))
-    with replace_atomically(path) as temporary:
-        temporary.write_text(page, encoding="utf-8")
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("aec_cli.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "base64": lambda data: base64.b64encode(data).decode(),
-        "clock": _clock,
-        "printable": text.printable,  # also spells out the bytes of a name that is not UTF-8
+def write_page(path: str, outcome: Outcome, labels: list[str] | None = None) -> None:
+    """`labels` names each of a comparison's reports. The outcome must have its exhibits."""
+    assert outcome.exhibits is not None
+    labels = labels or [outcome.reports[0].algorithm]
+    most = 1 if outcome.reports[0].untouched_reason else MAX_DRAWN_OUTPUTS  # untouched, they are all alike
+    pens = {index: Pen.number(k) for k, index in enumerate(list(outcome.exhibits.outputs)[:most])}
+    contents = {
+        **_words(outcome, labels),
+        **_curves(outcome, outcome.exhibits, labels, pens),
+        "group": _players(outcome, outcome.exhibits, labels, pens),
+        "pens": pens,
     }
-    return environment.get_template("page.html")
+    render_page(path, "echo.html", contents)
 
 
-def _figures(outcome: Outcome, labels: list[str]) -> dict[str, object]:
-    first = outcome.reports[0]
+def _words(outcome: Outcome, labels: list[str]) -> dict[str, object]:
+    reports, first = outcome.reports, outcome.reports[0]
+    is_comparison = len(reports) > 1 and first.untouched_reason is None
     return {
-        "version": __version__,
         "title": PurePath(outcome.mic_name).name,
+        "opening": opening.compare_opening(labels, reports, outcome.settings),
+        "warnings": figures.labelled_errors(labels, reports) + figures.labelled_warnings(labels, reports),
         "outcome": outcome,
         "first": first,
-        "columns": text.COLUMNS,
-        "rows": [
-            (text.cells(label, report), [f"{report.domain} domain", *text.parameter_texts(report)])
-            for label, report in zip(labels, outcome.reports, strict=True)
-        ],
-        "pens": [Pen.number(k) for k in range(min(len(labels), MAX_DRAWN_OUTPUTS))],
-        "notes": text.table_notes(first),
-        "warnings": list(dict.fromkeys(warning for report in outcome.reports for warning in report.warnings)),
+        "labels": labels,
+        "table": figures.comparison(labels, reports) if is_comparison else None,
+        "tunings": [figures.tuning(report) for report in reports],
+        "notes": figures.comparison_notes(reports) if is_comparison else figures.report_rows(first),
     }
 
 
-def _curves(outcome: Outcome, labels: list[str]) -> dict[str, object]:
-    first, details = outcome.reports[0], _exhibits(outcome).details[:MAX_DRAWN_OUTPUTS]
+def _players(outcome: Outcome, exhibits: Exhibits, labels: list[str], pens: Pens) -> players.Group:
+    first = outcome.reports[0]
+    compared = [(Caption("Before", "as recorded", Pen(plots.INK)), exhibits.mic)]
+    for index, pen in pens.items():
+        if first.untouched_reason is not None:
+            caption = Caption("After", "untouched", pen)
+        elif len(labels) > 1:
+            caption = Caption(f"After {labels[index]}", "", pen)
+        else:
+            caption = Caption("After", "without the mix" if outcome.settings.mix else "", pen)
+        compared.append((caption, exhibits.outputs[index]))
+    far_remark = "what was played" + (", lined up" if first.echo_found else "")
+    far = Caption("Far end", far_remark, Pen(plots.GREY)), exhibits.far
+    return players.group(compared, first.duration_s, players.longest_clip_s(len(compared) + 1), far)
 
-    def over_time(curves: list[Curve | None], quantity: str) -> bytes | None:
-        drawn = [(c, Pen.number(k)) for k, c in enumerate(curves) if c and np.isfinite(c.values).any()]
-        return plots.over_time(drawn, quantity, first.duration_s) if drawn and first.echo_found else None
 
-    delays = details[0].delay_ms
+def _curves(outcome: Outcome, exhibits: Exhibits, labels: list[str], pens: Pens) -> dict[str, object]:
+    first = outcome.reports[0]
+    details = {} if first.untouched_reason else {index: exhibits.details[index] for index in pens}
+
+    def over_time(curves: dict[int, Curve | None], quantity: str) -> bytes | None:
+        drawn = [(c, pens[index]) for index, c in curves.items() if c and np.isfinite(c.values).any()]
+        return plots.over_time(drawn, quantity, first.duration_s) if drawn else None
+
+    delays = next((each.delay_ms for each in details.values()), None)
+    true_path = next((each.true_echo_path for each in details.values()), None)
     return {
-        "erle": over_time([each.erle_db for each in details], "ERLE (dB)"),
-        "msd": over_time([each.msd_db for each in details], "MSD (dB)"),
+        "erle": over_time({index: each.erle_db for index, each in details.items()}, "ERLE (dB)"),
+        "msd": over_time({index: each.msd_db for index, each in details.items()}, "MSD (dB)"),
         "delay": delays and plots.delay(delays, first.jumps, first.duration_s),
-        "paths": _echo_paths(details, labels),
-        "true_pen": Pen(plots.GREY) if details[0].true_echo_path else None,
+        "paths": _echo_paths(details, true_path, labels, pens),
+        "true_pen": Pen(plots.GREY) if true_path else None,
     }
 
 
-def _echo_paths(details: list[Details], labels: list[str]) -> list[tuple[str, Pen, bytes]]:
-    true = details[0].true_echo_path
-    estimates = {k: each.echo_path for k, each in enumerate(details) if each.echo_path}
+def _echo_paths(
+    details: dict[int, Details], true: Curve | None, labels: list[str], pens: Pens
+) -> list[tuple[str, Pen, bytes]]:
+    estimates = {index: each.echo_path for index, each in details.items() if each.echo_path}
     if not estimates:
         return []
     span_s = shapes.path_span_s([*estimates.values(), *filter(None, [true])])
     return [
-        (labels[k], Pen.number(k), plots.echo_path(path, true, Pen.number(k), span_s))
-        for k, path in estimates.items()
+        (labels[index], pens[index], plots.echo_path(path, true, pens[index], span_s))
+        for index, path in estimates.items()
     ]
-
-
-def _sounds(outcome: Outcome, labels: list[str]) -> dict[str, object]:
-    exhibits = _exhibits(outcome)
-    clips = _within_budget([exhibits.mic, *exhibits.outputs[:MAX_DRAWN_OUTPUTS], exhibits.far])
-    outputs = [(label, "after", Pen.number(k)) for k, label in enumerate(labels[:MAX_DRAWN_OUTPUTS])]
-    far_remark = "lined up with the microphone" if outcome.reports[0].echo_found else "as played"
-    captions = [("Microphone", "before", Pen(plots.INK)), *outputs, ("Far end", far_remark, Pen(plots.GREY))]
-
-    # The far end has a level of its own, which must not squeeze the scales of before and after.
-    spectrograms = [shapes.spectrogram(clip) for clip in clips]
-    top_db = 5 * math.ceil(max(each.levels_db.max() for each in spectrograms[:-1]) / 5)
-    top_db = 0 if top_db <= shapes.FLOOR_DB else top_db
-    *heard_peaks, far_peak = (float(np.abs(clip.samples).max()) for clip in clips)
-    peaks = [max(heard_peaks)] * len(heard_peaks) + [far_peak]
-    tracks = []
-    for (title, remark, pen), clip, levels, peak in zip(captions, clips, spectrograms, peaks, strict=True):
-        audio = encode_clip(clip.samples / max(peak, 1), clip.rate)  # floats may pass full scale
-        tracks.append(_Track(title, remark, pen, plots.signal(clip, levels, pen, peak, top_db), *audio))
-
-    length_s = len(clips[0].samples) / clips[0].rate
-    return {
-        "tracks": tracks,
-        "start_s": clips[0].start_s,
-        "length_s": length_s,
-        "is_excerpt": length_s < outcome.reports[0].duration_s - 0.5 / clips[0].rate,
-        "several_channels": exhibits.several_channels,
-        "suppressed": exhibits.suppressed,
-        "scale": {"low_db": top_db - plots.COLOUR_RANGE_DB, "top_db": top_db, "stops": plots.colour_stops()},
-        "plot_area": {"left": plots.LEFT, "right": plots.RIGHT},
-    }
-
-
-def _within_budget(clips: list[Clip]) -> list[Clip]:
-    longest_s = AUDIO_BUDGET_BYTES * 8 // (CHANNEL_BIT_RATE * len(clips))
-    return [replace(clip, samples=clip.samples[: longest_s * clip.rate]) for clip in clips]
-
-
-def _exhibits(outcome: Outcome) -> Exhibits:
-    assert outcome.exhibits is not None
-    return outcome.exhibits
-
-
-def _clock(seconds: float) -> str:
-    if seconds < 59.95:
-        return f"{seconds:.3g} s"
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes // 60} h {minutes % 60} min {rest} s" if minutes >= 60 else f"{minutes} min {rest} s"

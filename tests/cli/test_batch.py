@@ -44,7 +44,7 @@ def test_good_pairs_equal_cancel_bad_ones_are_reported_and_a_second_run_skips(tm
     for name, culprit in {"bad": "calls/bad_mic.wav", "lonely": "calls/lonely_far.wav"}.items():
         error = lines[name]["error"]
         unknown = dict.fromkeys(figures)
-        assert lines[name] == {"name": name, "status": "failed", "error": error} | unknown | names_of(name)
+        assert lines[name] == unknown | {"name": name, "status": "failed", "error": error} | names_of(name)
         assert culprit in error and error in first.stderr
 
     for path in [*tmp_path.glob("calls/bad*"), *tmp_path.glob("calls/lonely*")]:

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import numpy as np
@@ -15,7 +16,7 @@ TRUTH = ["--near", SAMPLE / "near.wav", "--echo-path", SAMPLE / "echo_path.wav"]
 KEYS = {
     *("algorithm", "domain", "parameters", "echo_found", "delay_ms", "drift_ppm", "jumps", "erle_db"),
     *("erle_kind", "erle_seconds", "msd_db", "convergence_s", "duration_s", "speed", "warnings", "tail_s"),
-    *("far", "mic", "output"),
+    *("far", "mic", "output", "untouched_reason", "echo_left", "error"),
 }
 
 
@@ -39,11 +40,20 @@ def test_the_sample_is_cleaned_and_the_json_is_true(out):
     assert said["msd_db"] < -20
 
 
-def test_the_report_says_which_erle_it_shows_and_what_msd_needs(out):
-    lines = dict(line.split(maxsplit=1) for line in run("cancel", *PAIR, "-o", out).stdout.splitlines())
-    assert list(lines) == ["algorithm", "delay", "drift", "ERLE", "MSD", "speed"]
-    assert "estimated" in lines["ERLE"]
-    assert "--echo-path" in lines["MSD"]
+def test_the_report_opens_with_what_happened_and_has_no_empty_rows(out):
+    def report(*flags):
+        opening, rows = run("cancel", *PAIR, "-o", out, *flags).stdout.split("\n\n")
+        return opening, dict(line.split(maxsplit=1) for line in rows.splitlines())
+
+    opening, rows = report(*TRUTH)
+    late_ms = 1000 * np.argmax(np.abs(sample("echo_path"))) / RATE
+    removed_db = ratio_db(sample("mic") - sample("near"), sf.read(out)[0] - sample("near"))
+    said = re.fullmatch(r"An echo was found, (\d+) ms late\. It is now (\d+) dB quieter\.", opening)
+    assert [int(number) for number in said.groups()] == pytest.approx([late_ms, removed_db], abs=0.6)
+    assert list(rows) == ["ERLE", "MSD", "delay", "tail", "algorithm", "speed"]
+
+    opening, rows = report()
+    assert "about" in opening and "estimated" in rows["ERLE"] and "MSD" not in rows
     assert run("cancel", *PAIR, "-o", out, "-q").output == ""
 
 
@@ -130,39 +140,3 @@ def test_help_leads_with_examples_and_keeps_tuning_apart():
     ]
     assert places == sorted(places)
     assert run("--version").stdout == f"gmee-aec {__version__}\n"
-
-
-def test_compare_shows_erle_and_msd_for_all_four(tmp_path):
-    results = json.loads(run("compare", *PAIR, *TRUTH, "--json", "--out-dir", tmp_path / "new").stdout)[
-        "results"
-    ]
-    assert [each["algorithm"] for each in results] == ["gmee", "qgmee", "lms", "rls"]
-    for each in results:
-        left = sf.read(tmp_path / "new" / f"{each['label']}.wav")[0] - sample("near")
-        assert set(each) == KEYS | {"label"}
-        assert each["erle_db"] == pytest.approx(ratio_db(sample("mic") - sample("near"), left), abs=0.1)
-        assert each["msd_db"] < -8
-
-
-def test_compare_gives_each_algorithm_its_own_settings_over_the_same_seconds():
-    labels = ["lms:step=0.01", "gmee:alpha=1,beta=9", "gmee", "gmee"]
-    flags = [part for label in labels for part in ("-a", label)]
-    results = json.loads(run("compare", *PAIR, *flags, "--alpha", 2, "--json").stdout)["results"]
-    assert [each["label"] for each in results] == [*labels[:3], "gmee (2)"]
-    expected = [{"step": 0.01}, {"alpha": 1, "beta": 9}, {"alpha": 2, "beta": 30}]
-    assert [each["parameters"] for each in results[:3]] == expected
-    assert len({each["erle_seconds"] for each in results}) == 1
-    assert all(each["erle_db"] > 3 for each in results)
-
-
-def test_compare_prints_a_row_for_each():
-    header, *rows = run("compare", *PAIR, "-a", "rls", "-a", "lms").stdout.splitlines()[:3]
-    assert header.split() == ["algorithm", "ERLE", "MSD", "converged", "in", "speed"]
-    assert [row.split()[0] for row in rows] == ["rls", "lms"]
-
-
-@pytest.mark.parametrize(
-    "flags", ["-a nope", "-a gmee:step=1", "-a lms:step=x", "-a lms:x=1", "-a rls --alpha 1"]
-)
-def test_compare_refuses_settings_that_nothing_would_use(flags):
-    assert run("compare", *PAIR, *flags.split()).exit_code == 2

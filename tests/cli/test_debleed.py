@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 import soundfile as sf
 from click.testing import CliRunner
-from scenes import RATE, conversation, ratio_db, table
+from report.pages import Page
+from scenes import RATE, at, conversation, ratio_db, table
 
 from aec_cli.audio.reading import open_file
 from aec_cli.cli import commands
+from aec_cli.engine import exhibits
 
 WANTED, BLEED = table(conversation(16))
 TRACKS = np.transpose(WANTED) + np.transpose(BLEED)
@@ -76,3 +78,32 @@ def test_a_mistake_is_one_sentence_and_changes_nothing(inputs, out_dir, cause):
     assert (result.exit_code, result.stderr.count("\n")) == (1, 1)
     assert cause in result.stderr
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_the_page_plays_each_microphone_before_and_after():
+    sf.write("<b>.wav", np.zeros(RATE), RATE)
+    result = run("host.flac", "guest.au", "<b>.wav", "--out-dir", "clean", "--report", "clean/page.html")
+    page = Page(Path("clean/page.html"))
+    opening = result.stdout.splitlines()[0]
+    assert opening.startswith("Bleed was found in 2 of the 3 microphones. It is now") and opening in page.text
+    assert "<b>.wav It is silent" in page.text and "b" not in {tag for tag, _ in page.elements}
+    for name, others_turn in ("host.flac", slice(at(5), at(7.5))), ("guest.au", slice(at(1), at(3.5))):
+        before, after = (page.sounds()[f"{when}, {name}"][0] for when in ("Before", "After"))
+        assert ratio_db(before[others_turn], after[others_turn]) > 20
+        assert ratio_db(before, after) < 1
+
+
+def test_a_long_track_is_played_where_the_bleed_was(monkeypatch):
+    monkeypatch.setattr(exhibits, "LONGEST_CLIP_S", 2.0)
+    run("host.flac", "guest.au", "--out-dir", "clean", "--report", "page.html")
+    page = Page(Path("page.html"))
+    assert "excerpt" in page.text
+    assert ratio_db(*(page.sounds()[f"{when}, host.flac"][0] for when in ("Before", "After"))) > 10
+
+
+def test_the_page_never_replaces_a_recording():
+    Path("link.html").symlink_to("guest.au")
+    before = Path("guest.au").read_bytes()
+    for page, code in ("guest.au", 2), ("link.html", 1):
+        assert run("host.flac", "guest.au", "--out-dir", "clean", "--report", page).exit_code == code
+    assert Path("guest.au").read_bytes() == before and not Path("clean").exists()

@@ -1,55 +1,28 @@
-import base64
-import io
 import os
 import pickle
 import subprocess
 import sys
 from dataclasses import replace
-from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile as sf
-from PIL import Image
+from report.pages import Page, invented_report
 
-from aec_cli import AecError, Jump, Report, Settings
+from aec_cli import AecError, Jump, Settings
 from aec_cli.audio.clip import CHANNEL_BIT_RATE
 from aec_cli.engine.cancellation import Outcome
 from aec_cli.engine.exhibits import LONGEST_CLIP_S, Clip, Exhibits
 from aec_cli.engine.file_cancellation import FileRequest, cancel_named_files
 from aec_cli.engine.input_files import InputNames
 from aec_cli.report import page as page_module
-from aec_cli.report import plots, shapes
+from aec_cli.report import players, plots, shapes
 from aec_cli.report.page import write_page
 from aec_cli.result import Curve, Details
 from aec_cli.runtime.progress import Progress
 
 SAMPLE = Path(__file__).parents[2] / "sample_audio"
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.elements, self.text = [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-        self.text = " ".join(self.text.split())
-
-    def handle_starttag(self, tag, attributes):
-        self.elements.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-    def embedded(self, wanted, label):
-        found = (attributes for tag, attributes in self.elements if tag == wanted)
-        return {each[label]: io.BytesIO(base64.b64decode(each["src"].partition(",")[2])) for each in found}
-
-    def pictures(self):
-        return {name: Image.open(data) for name, data in self.embedded("img", "alt").items()}
-
-    def sounds(self):
-        return {name: sf.read(data) for name, data in self.embedded("audio", "aria-label").items()}
 
 
 def tone(frequency_hz, amplitude=0.5, rate=16000, seconds=1.0):
@@ -58,29 +31,10 @@ def tone(frequency_hz, amplitude=0.5, rate=16000, seconds=1.0):
 
 
 def invented(far, mic, outputs, **figures):
-    report = Report(
-        **{
-            "algorithm": "gmee",
-            "domain": "subband",
-            "parameters": {"alpha": 0.4},
-            "echo_found": True,
-            "delay_ms": 60.0,
-            "drift_ppm": 0.0,
-            "jumps": (),
-            "erle_db": None,
-            "erle_kind": "estimated",
-            "erle_seconds": 0.0,
-            "msd_db": None,
-            "convergence_s": None,
-            "duration_s": len(mic.samples) / mic.rate,
-            "speed": 50.0,
-            "warnings": (),
-        }
-        | figures
-    )
+    report = invented_report(**{"duration_s": len(mic.samples) / mic.rate} | figures)
     details = Details(Curve(np.arange(3.0), np.full(3, np.nan)), None, None, None, None)
-    exhibits = Exhibits(far, mic, outputs, [details] * len(outputs))
-    return Outcome("far.wav", "mic.wav", [report] * len(outputs), exhibits)
+    exhibits = Exhibits(far, mic, dict(enumerate(outputs)), dict.fromkeys(range(len(outputs)), details))
+    return Outcome("far.wav", "mic.wav", [report] * len(outputs), exhibits, Settings())
 
 
 def written(tmp_path, outcome, labels=("gmee",)):
@@ -102,7 +56,7 @@ def test_a_comparison_with_its_truth_shows_everything_and_needs_nothing_else(tmp
     )
     page = written(tmp_path, outcome, labels)
 
-    tracks = ["Microphone", *labels, "Far end"]
+    tracks = ["Before", "After gmee", "After lms", "Far end"]
     assert list(page.sounds()) == tracks
     assert set(page.pictures()) == {
         *(f"Waveform and spectrogram: {name}" for name in tracks),
@@ -113,7 +67,9 @@ def test_a_comparison_with_its_truth_shows_everything_and_needs_nothing_else(tmp
         assert f"{report.erle_db:.1f} dB" in page.text and f"{report.msd_db:.1f} dB" in page.text
     links = [each[key] for _, each in page.elements for key in ("src", "href") if key in each]
     assert all(link.startswith("data:") for link in links)
-    assert "excerpt" not in page.text
+    assert "excerpt" not in page.text and "n/a" not in page.text
+    tags = [tag for tag, _ in page.elements]
+    assert tags.index("audio") < min(tags.index("img"), tags.index("table"), tags.index("dl"))
 
 
 @pytest.mark.filterwarnings("error")
@@ -123,19 +79,19 @@ def test_a_hundred_samples_make_a_page(tmp_path, rate, delay_ms):
     outcome = cancel_named_files(names, [FileRequest(Settings(delay_ms=delay_ms))], Progress(), exhibit=True)
     page = written(tmp_path, outcome)
     assert len(page.sounds()) == 3
-    assert ("none found" in page.text) == (not outcome.reports[0].echo_found)
+    assert ("left untouched, because" in page.text) == (not outcome.reports[0].echo_found)
 
 
 @pytest.mark.filterwarnings("error")
 def test_silence_with_nothing_to_measure_says_so(tmp_path):
     silence = tone(0)
     page = written(tmp_path, invented(silence, silence, [silence], jumps=(Jump(0.5, 12.0),)))
-    assert "Nothing to draw" in page.text and "--echo-path" in page.text and "+12.0 ms at 0.50 s" in page.text
+    assert "cannot be measured" in page.text and "MSD" not in page.text and "+12.0 ms at 0.50 s" in page.text
 
 
 def test_each_player_holds_its_own_sound_at_its_own_level(tmp_path):
     page = written(tmp_path, invented(tone(300, 0.8), tone(500, 0.4), [tone(700, 0.05)]))
-    expected = {"Far end": (300, 0.8), "Microphone": (500, 0.4), "gmee": (700, 0.05)}
+    expected = {"Far end": (300, 0.8), "Before": (500, 0.4), "After": (700, 0.05)}
     for name, (samples, rate) in page.sounds().items():
         peak_hz = np.abs(np.fft.rfft(samples)).argmax() * rate / len(samples)
         assert (peak_hz, samples[2000:-2000].std() * 2**0.5) == pytest.approx(expected[name], rel=0.1)
@@ -147,7 +103,7 @@ def test_before_and_after_share_one_colour_scale(tmp_path):
     pictures = written(tmp_path, invented(noise, noise, outputs), ["same", "quiet"]).pictures()
     before, same, quiet = (
         np.asarray(pictures[f"Waveform and spectrogram: {name}"].convert("L"))[220:450, 200:800].mean()
-        for name in ("Microphone", "same", "quiet")
+        for name in ("Before", "After same", "After quiet")
     )
     assert same == pytest.approx(before, abs=1) and quiet < before / 2
 
@@ -171,16 +127,16 @@ def test_a_burst_is_drawn_at_its_time_frequency_and_level(seed):
 
 def test_names_stay_text(tmp_path):
     markup, clip = '"><blink>&amp; $\\frac{$ {{ 7 * 7 }}', tone(440)
-    outcome = invented(clip, clip, [clip], warnings=(f"{markup} was cut short.",))
-    page = written(tmp_path, replace(outcome, far_name="caf\udce9 通話.wav", mic_name=markup), [markup])
+    outcome = invented(clip, clip, [clip, clip], warnings=(f"{markup} was cut short.",))
+    page = written(tmp_path, replace(outcome, far_name="caf\udce9 通話.wav", mic_name=markup), [markup, "b"])
     assert "blink" not in {tag for tag, _ in page.elements}
     assert f"{markup} was cut short." in page.text and "caf\\udce9 通話.wav" in page.text
-    assert markup in page.sounds()
+    assert f"After {markup}" in page.sounds()
 
 
 def test_what_is_left_out_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(page_module, "MAX_DRAWN_OUTPUTS", 1)
-    monkeypatch.setattr(page_module, "AUDIO_BUDGET_BYTES", 3 * 2 * CHANNEL_BIT_RATE // 8)
+    monkeypatch.setattr(players, "AUDIO_BUDGET_BYTES", 3 * 2 * CHANNEL_BIT_RATE // 8)
     clip = replace(tone(440, seconds=5), start_s=3600.0)
     page = written(tmp_path, invented(clip, clip, [clip] * 3, duration_s=7200.0), ["one", "two", "three"])
     assert "excerpt, from 1 h 0 min 0 s to 1 h 0 min 2 s" in page.text
@@ -195,7 +151,7 @@ def test_the_largest_page_stays_under_20_mb():
     path, pen = Curve(np.linspace(0, 1, 800), rng.normal(size=800)), plots.Pen.number(0)
     pictures = plots.signal(clip, speckle, pen, 1, 0) + plots.echo_path(path, path, pen, (0, 1))
     spare_outputs = 5  # stand for the microphone, the far end and the plots over time
-    embedded = 1.05 * page_module.AUDIO_BUDGET_BYTES
+    embedded = 1.05 * players.AUDIO_BUDGET_BYTES
     embedded += (page_module.MAX_DRAWN_OUTPUTS + spare_outputs) * len(pictures)
     assert embedded * 4 / 3 < 19.5e6
 

@@ -1,0 +1,117 @@
+"""What happened, in the sentence or two that a report opens with."""
+
+from collections.abc import Sequence
+
+from aec_cli.engine.ranking import estimate_cannot_rank, is_rough, leaders
+from aec_cli.result import Report, TrackReport, UntouchedReason
+from aec_cli.settings import Settings
+
+AUDIBLE_DB = 1.0  # a smaller change is none to the ear
+BECAUSE: dict[UntouchedReason, str] = {
+    "no_echo": "no echo of the far end was found in it",
+    "reversed": "the sound went the other way, from it to the far end. The files may be swapped",
+    "far_is_mix": "the far end is a mix that holds the microphone itself, whose talker would be erased",
+    "unclear": "it is unclear which of the two recordings holds the echo",
+    "far_silent": "the far end is silent",
+    "mic_silent": "it is silent",
+}
+
+
+def cancel_opening(report: Report, settings: Settings) -> str:
+    if report.untouched_reason is not None:
+        return _untouched(report.untouched_reason, settings)
+    found, erle_db = _echo(report, settings), report.erle_db
+    if erle_db is None and report.erle_kind == "exact":
+        return f"{found} By --near, though, there was no echo to remove."
+    if erle_db is None:
+        left = "Some of it is left. How much" if report.echo_left else "How much of it"
+        return f"{found} {left} was removed cannot be measured, because the far end is hardly heard alone."
+    if erle_db <= -AUDIBLE_DB:
+        return f"{found} Filtering made it {-erle_db:.0f} dB worse."
+    if erle_db < AUDIBLE_DB:
+        return f"{found} Hardly any of it could be removed."
+    still_left = ", but some can still be heard" if report.echo_left else ""
+    return f"{found} It is now {_decibels(report)} quieter{still_left}."
+
+
+def compare_opening(labels: Sequence[str], reports: Sequence[Report], settings: Settings) -> str:
+    if reports[0].untouched_reason is not None:
+        return _untouched(reports[0].untouched_reason, settings)
+    if len(reports) == 1:
+        return cancel_opening(reports[0], settings)
+    sentences = [_echo(reports[0], settings), _ranking(labels, reports)]
+    if diverged := [label for label, report in zip(labels, reports, strict=True) if report.error]:
+        sentences.append(f"There is no result for {in_words(diverged)}, which diverged.")
+    return " ".join(filter(None, sentences))
+
+
+def debleed_opening(reports: Sequence[TrackReport]) -> str:
+    cleaned = sum(report.bleed_found for report in reports)
+    if cleaned == 0:
+        return "No microphone was found to hear another, so all were left untouched."
+    if cleaned < len(reports):
+        where = f"{cleaned} of the {len(reports)}"
+    else:
+        where = "both" if cleaned == 2 else f"all {cleaned}"
+    found = f"Bleed was found in {where} microphones."
+    removed_db = [report.removed_db for report in reports if report.removed_db is not None]
+    if len(removed_db) < cleaned or min(removed_db) < AUDIBLE_DB:
+        return found  # no one figure is true of all; each microphone's own sentence says more
+    least, most = round(min(removed_db)), round(max(removed_db))
+    return f"{found} It is now about {least if least == most else f'{least} to {most}'} dB quieter."
+
+
+def track_summary(report: TrackReport, everyone: Sequence[TrackReport]) -> str:
+    if report.untouched_reason == "mic_silent":
+        return "It is silent, so it is untouched."
+    if not report.bleed_found:
+        return "No bleed was found, so it is untouched."
+    heard = in_words([everyone[neighbour.microphone - 1].name for neighbour in report.hears])
+    if report.removed_db is None:
+        return f"The bleed from {heard} is never heard alone, so how much was removed cannot be measured."
+    if report.removed_db < AUDIBLE_DB:
+        return f"Hardly any of the bleed from {heard} could be removed."
+    return f"The bleed from {heard} is about {report.removed_db:.0f} dB quieter."
+
+
+def in_words(names: Sequence[str]) -> str:
+    """As in: a, b and c."""
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def _untouched(reason: UntouchedReason, settings: Settings) -> str:
+    fate = "was mixed with the far end uncleaned" if settings.mix else "was left untouched"
+    return f"The microphone {fate}, because {BECAUSE[reason]}."
+
+
+def _echo(report: Report, settings: Settings) -> str:
+    delay_ms = report.delay_ms or 0.0
+    size = f"{abs(delay_ms):.0f} ms" if abs(delay_ms) < 999.5 else f"{abs(delay_ms) / 1000:.1f} s"
+    when = f"{size} late" if round(delay_ms) >= 0 else f"{size} earlier than the far end's file has the sound"
+    if settings.delay_ms is not None:
+        return f"The echo was taken to come {when}, as --delay says."
+    return f"An echo was found, {when}."
+
+
+def _ranking(labels: Sequence[str], reports: Sequence[Report]) -> str:
+    if estimate_cannot_rank(reports):
+        return "The estimate cannot tell the filters apart; --near gives exact figures."
+    ahead = leaders(reports)
+    best = max((reports[index] for index in ahead), key=lambda report: report.erle_db or 0, default=None)
+    if best is None or best.erle_db is None:
+        return ""
+    if best.erle_db < AUDIBLE_DB:
+        return "No filter made it quieter."
+    names = in_words([labels[index] for index in ahead])
+    sentence = f"The most, {_decibels(best)}, was removed by {names}"
+    if len(ahead) > 1 and best.erle_kind == "estimated":
+        sentence += ", which the estimate cannot tell apart; --near gives exact figures"
+    if any(reports[index].echo_left for index in ahead):
+        return f"{sentence}. Some can still be heard."
+    return f"{sentence}."
+
+
+def _decibels(report: Report) -> str:
+    if report.erle_kind == "exact":
+        return f"{report.erle_db:.0f} dB"
+    return f"{'roughly' if is_rough(report) else 'about'} {report.erle_db:.0f} dB"

@@ -1,0 +1,43 @@
+"""From a template and its contents to one self-contained web page."""
+
+import base64
+
+import jinja2
+
+from aec_cli import __version__
+from aec_cli.audio.destination import replace_atomically
+from aec_cli.report import plots, text
+
+
+def render_page(path: str, template: str, contents: dict[str, object]) -> None:
+    page = _environment().get_template(template).render(contents)
+    with replace_atomically(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("aec_cli.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "base64": lambda data: base64.b64encode(data).decode(),
+        "clock": _clock,
+        "printable": text.printable,  # also spells out the bytes of a name that is not UTF-8
+    }
+    environment.globals |= {
+        "version": __version__,
+        "colour_stops": plots.colour_stops(),
+        "plot_area": {"left": plots.LEFT, "right": plots.RIGHT},
+    }
+    return environment
+
+
+def _clock(seconds: float) -> str:
+    if seconds < 59.95:
+        return f"{seconds:.3g} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60} h {minutes % 60} min {rest} s" if minutes >= 60 else f"{minutes} min {rest} s"
