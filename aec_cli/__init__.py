@@ -7,12 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from aec_cli.errors import AecError, SettingsError
-from aec_cli.result import Jump, Neighbour, Report, TrackReport
+from aec_cli.result import Jump, Neighbour, Report, Span, TrackReport
 from aec_cli.settings import Settings
 
 if TYPE_CHECKING:
-    from aec_cli.api import cancel, cancel_files, debleed, debleed_files
-    from aec_cli.filters.time_domain.identification import Identification, identify
+    from aec_cli.api import cancel, cancel_files, compare, debleed, debleed_files, identify
+    from aec_cli.filters.time_domain.identification import Identification
 
 __version__ = "1.0.0"
 __all__ = [
@@ -23,9 +23,11 @@ __all__ = [
     "Report",
     "Settings",
     "SettingsError",
+    "Span",
     "TrackReport",
     "cancel",
     "cancel_files",
+    "compare",
     "debleed",
     "debleed_files",
     "identify",
@@ -35,10 +37,11 @@ __all__ = [
 _LAZY = {
     "cancel": "aec_cli.api",
     "cancel_files": "aec_cli.api",
+    "compare": "aec_cli.api",
     "debleed": "aec_cli.api",
     "debleed_files": "aec_cli.api",
     "Identification": "aec_cli.filters.time_domain.identification",
-    "identify": "aec_cli.filters.time_domain.identification",
+    "identify": "aec_cli.api",
 }
 
 

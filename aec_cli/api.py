@@ -1,25 +1,34 @@
 """The canceller for Python programs, on arrays and on files."""
 
 import os
-from collections.abc import Callable, Sequence
-from numbers import Integral
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aec_cli.audio.recording import check_limits
-from aec_cli.dsp.source import ArraySource, Source, one_channel
+from aec_cli.algorithms import USUAL_CONTENDERS
+from aec_cli.dsp.source import Source, one_channel
 from aec_cli.engine.cancellation import Request
+from aec_cli.engine.contenders import contenders
 from aec_cli.engine.debleeding import debleeding
 from aec_cli.engine.file_cancellation import FileRequest, cancel_named_files
 from aec_cli.engine.file_debleeding import debleed_named_files
+from aec_cli.engine.input_arrays import InputArrays, array_source
 from aec_cli.engine.input_files import FileName, InputNames
 from aec_cli.engine.mixing import cancel_then_mix
-from aec_cli.errors import AecError, SettingsError
-from aec_cli.metrics.truth import Truth
+from aec_cli.errors import AecError, SettingsError, in_python_terms, python_wording
+from aec_cli.filters.time_domain import identification
 from aec_cli.result import Report, TrackReport
 from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
+
+AnyReport = TypeVar("AnyReport", Report, TrackReport)
+
+identify = python_wording()(identification.identify)
+identify.__module__ = __name__  # where pickle must look for it
 
 
 def cancel_files(
@@ -38,11 +47,14 @@ def cancel_files(
     response, for the MSD. `progress` is told the share done, from 0 to 1. Failures raise `AecError`.
     """
     names = InputNames(far, mic, near, echo_path)
-    request = FileRequest(settings or Settings(), output)
-    (report,) = cancel_named_files(names, [request], Progress(progress)).reports
-    return report
+    spellings = _spellings([*names.given(), output])
+    with python_wording(spellings):
+        request = FileRequest(_checked(settings), output)
+        (report,) = cancel_named_files(names, [request], Progress(progress)).reports
+    return _reworded(report, spellings)
 
 
+@python_wording()
 def cancel(
     far: ArrayLike,
     mic: ArrayLike,
@@ -59,24 +71,45 @@ def cancel(
     Arrays have shape (frames,) or (frames, channels). `rate` is in Hz, and is the far end's too unless
     `far_rate` is given. The other arguments are as for `cancel_files`.
     """
-    settings = settings or Settings()
-    if settings.far_track is not None or settings.mic_track is not None:
-        raise SettingsError("far_track and mic_track pick from files, and an array has no tracks.")
-    played = _source(far, rate if far_rate is None else far_rate, "far", settings.far_channel)
-    heard = _source(mic, rate, "mic", settings.mic_channel)
-    near_channel = settings.mic_channel if np.shape(near) == np.shape(mic) else None  # type: ignore[arg-type]
-    truth = Truth.checked(
-        played,
-        heard,
-        None if near is None else _source(near, rate, "near", near_channel),
-        None if echo_path is None else _source(echo_path, rate, "echo_path"),
-    )
+    settings = _checked(settings)
+    inputs = InputArrays.checked(far, mic, rate, settings, far_rate, near, echo_path)
     blocks: list[np.ndarray] = []
     request = Request(settings, sinks=(blocks.append,))
-    (report,) = cancel_then_mix(played, heard, truth, [request], Progress(progress)).reports
-    cleaned = np.concatenate(blocks)
-    is_mono = cleaned.shape[1] == 1 and (np.ndim(mic) == 1 or settings.mic_channel is not None)
-    return (cleaned[:, 0] if is_mono else cleaned), report
+    (report,) = cancel_then_mix(inputs.far, inputs.mic, inputs.truth, [request], Progress(progress)).reports
+    return inputs.joined(blocks), _reworded(report)
+
+
+@python_wording()
+def compare(
+    far: ArrayLike,
+    mic: ArrayLike,
+    rate: int,
+    settings: Settings | None = None,
+    *,
+    algorithms: Sequence[str] = USUAL_CONTENDERS,
+    far_rate: int | None = None,
+    near: ArrayLike | None = None,
+    echo_path: ArrayLike | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> dict[str, tuple[np.ndarray | None, Report]]:
+    """Run several filters on one alignment with the suppressor off, as `gmee-aec compare` does.
+
+    `algorithms` are labels such as "rls" or "lms:step=0.3", and `settings` is for all of them. Returns what
+    `cancel` would for each label. Among several, one that diverges has no array; its report has an `error`.
+    """
+    settings = _checked(settings)
+    by_label = contenders(_labels(algorithms), _choices_for_all(settings))
+    inputs = InputArrays.checked(far, mic, rate, settings, far_rate, near, echo_path)
+    blocks: dict[str, list[np.ndarray]] = {label: [] for label in by_label}
+    requests = [Request(by_label[label], sinks=(blocks[label].append,)) for label in by_label]
+    outcome = cancel_then_mix(inputs.far, inputs.mic, inputs.truth, requests, Progress(progress))
+    results: dict[str, tuple[np.ndarray | None, Report]] = {}
+    for label, report in zip(by_label, map(_reworded, outcome.reports), strict=True):
+        if report.error is None:
+            results[label] = inputs.joined(blocks.pop(label)), report
+        else:
+            results[label] = None, replace(report, error=in_python_terms(report.error))
+    return results
 
 
 def debleed_files(
@@ -91,9 +124,13 @@ def debleed_files(
     Of the settings, it takes `suppress`, `max_delay_s` and `threads`.
     """
     names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    return debleed_named_files(names, out_dir, settings or Settings(), Progress(progress)).reports
+    spellings = _spellings([*names, out_dir])
+    with python_wording(spellings):
+        outcome = debleed_named_files(names, out_dir, _checked(settings), Progress(progress))
+    return [_reworded(report, spellings) for report in outcome.reports]
 
 
+@python_wording()
 def debleed(
     microphones: Sequence[ArrayLike] | np.ndarray,
     rate: int | Sequence[int],
@@ -110,28 +147,57 @@ def debleed(
     rates = list(rate) if isinstance(rate, Sequence) else [rate] * len(arrays)
     if not arrays or len(rates) != len(arrays):
         raise AecError(f"microphones has {len(arrays)} arrays, and rate has {len(rates)}; give one for each.")
-    sources: list[Source] = [_source(arrays[k], rates[k], f"microphones[{k}]") for k in range(len(arrays))]
+    sources: list[Source]
     if isinstance(microphones, np.ndarray):
-        sources[0].name = "microphones"
-        sources = [one_channel(sources[0], channel) for channel in range(sources[0].channels)]
-    with debleeding(sources, settings or Settings(), Progress(progress)) as debled:
+        together = array_source(microphones, rates[0], "microphones")
+        sources = [one_channel(together, channel) for channel in range(together.channels)]
+    else:
+        sources = [array_source(arrays[k], rates[k], f"microphones[{k}]") for k in range(len(arrays))]
+    with debleeding(sources, _checked(settings), Progress(progress)) as debled:
         cleaned = [each.cleaned.read(0, each.cleaned.frames, np.float64) for each in debled]
-    reports = [each.report for each in debled]
+    reports = [_reworded(each.report) for each in debled]
     if isinstance(microphones, np.ndarray):
         return np.hstack(cleaned), reports
     return [samples.reshape(np.shape(given)) for samples, given in zip(cleaned, arrays, strict=True)], reports
 
 
-def _source(values: ArrayLike, rate: int, name: str, channel: int | None = None) -> ArraySource:
-    samples = np.asarray(values)
-    if samples.dtype.kind not in "fi" or samples.ndim not in (1, 2) or samples.size == 0:
-        raise AecError(f"{name} must hold signed real samples, in the shape (frames,) or (frames, channels).")
-    if not isinstance(rate, Integral):
-        raise AecError(f"The rate of {name} must be a whole number of Hz, not {rate!r}.")
-    samples = samples.reshape(len(samples), -1)
-    check_limits(name, rate, samples.shape[1])
-    if not max(-float(samples.min()), float(samples.max())) <= float(np.finfo(np.float32).max):
-        raise AecError(f"{name} holds NaN or infinity.")
-    if channel is not None and channel > samples.shape[1]:
-        raise AecError(f"{name} has no channel {channel}, only {samples.shape[1]}.")
-    return ArraySource(samples if channel is None else samples[:, channel - 1 : channel], int(rate), name)
+def _checked(settings: object) -> Settings:
+    if isinstance(settings, Settings):
+        return settings
+    if not settings:
+        return Settings()
+    remedy = (
+        "Settings(**settings)" if isinstance(settings, dict) else 'one such as Settings(suppress="light")'
+    )
+    raise SettingsError(f"settings must be a Settings, not a {type(settings).__name__}; give {remedy}.")
+
+
+def _labels(algorithms: Sequence[str]) -> list[str]:
+    labels = list(algorithms) if isinstance(algorithms, Iterable) and not isinstance(algorithms, str) else []
+    if not labels or not all(isinstance(label, str) for label in labels):
+        raise SettingsError(
+            f'algorithms must be a list such as ["gmee", "lms:step=0.3"], not {algorithms!r}.'
+        )
+    return labels
+
+
+def _choices_for_all(settings: Settings) -> dict[str, object]:
+    choices = dict(vars(settings))
+    if choices.pop("algorithm") != Settings.algorithm:
+        raise SettingsError("compare does not use settings.algorithm; list the filters in algorithms.")
+    if choices.pop("suppress") not in ("off", Settings.suppress):
+        raise SettingsError("compare runs with the suppressor off; leave suppress out of settings.")
+    return choices
+
+
+def _spellings(names: Iterable[FileName]) -> set[str]:
+    """Each part of these names that a message may hold, whatever folder or extension it comes with."""
+    parts: set[str] = set()
+    for name in map(os.fsdecode, names):
+        for path in PurePath(name), PurePath(os.path.realpath(name)):
+            parts.update(path.parts, [path.stem])
+    return parts
+
+
+def _reworded(report: AnyReport, users_texts: Iterable[str] = ()) -> AnyReport:
+    return replace(report, warnings=tuple(in_python_terms(each, users_texts) for each in report.warnings))

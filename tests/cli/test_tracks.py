@@ -30,7 +30,8 @@ def test_one_video_twice_is_refused_with_a_command_that_works(tmp_path, screen):
     (link := tmp_path / "link.mkv").symlink_to(screen)
     with pytest.raises(aec_cli.SettingsError, match=r'2 "Desktop" \(1 channel\), 3 "Mic/Aux"') as refusal:
         aec_cli.cancel_files(link, screen, out := tmp_path / "clean.mkv")
-    program, *arguments = shlex.split(str(refusal.value).partition("as in: ")[2])
+    assert str(refusal.value).endswith("as in: Settings(mic_track=3, far_track=2)")
+    program, *arguments = shlex.split(run("cancel", link, screen, "-o", out).stderr.partition("as in: ")[2])
     assert program == "gmee-aec" and not out.exists()
     assert "--mix" in run(*arguments, "--suppress", "off").stderr
     assert SCENE.removed_db(2 * heard(out, 2)[1][:, 0]) > 15

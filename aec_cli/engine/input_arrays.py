@@ -1,0 +1,79 @@
+"""A program's arrays as sources, or one sentence on what is wrong with them."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aec_cli import limits
+from aec_cli.audio.recording import check_limits
+from aec_cli.dsp.source import ArraySource
+from aec_cli.errors import AecError, SettingsError
+from aec_cli.metrics.truth import Truth
+from aec_cli.settings import Settings
+
+
+@dataclass(frozen=True)
+class InputArrays:
+    far: ArraySource
+    mic: ArraySource
+    truth: Truth
+    is_flat: bool  # whether a result of one channel is to have the shape (frames,)
+
+    @classmethod
+    def checked(
+        cls,
+        far: ArrayLike,
+        mic: ArrayLike,
+        rate: int,
+        settings: Settings,
+        far_rate: int | None,
+        near: ArrayLike | None,
+        echo_path: ArrayLike | None,
+    ) -> "InputArrays":
+        if settings.far_track is not None or settings.mic_track is not None:
+            raise SettingsError("far_track and mic_track pick from files, and an array has no tracks.")
+        played = array_source(far, rate if far_rate is None else far_rate, "far", settings.far_channel)
+        heard = array_source(mic, rate, "mic", settings.mic_channel)
+        talker = None
+        if near is not None:
+            is_like_mic = _samples(near, "near").shape == np.shape(mic)
+            talker = array_source(near, rate, "near", settings.mic_channel if is_like_mic else None)
+        paths = None if echo_path is None else array_source(echo_path, rate, "echo_path")
+        is_flat = np.ndim(mic) == 1 or settings.mic_channel is not None
+        return cls(played, heard, Truth.checked(played, heard, talker, paths), is_flat)
+
+    def joined(self, blocks: list[np.ndarray]) -> np.ndarray:
+        """A result, shaped as the microphone was given."""
+        cleaned = np.concatenate(blocks)
+        return cleaned[:, 0] if self.is_flat and cleaned.shape[1] == 1 else cleaned
+
+
+def array_source(values: ArrayLike, rate: int, name: str, channel: int | None = None) -> ArraySource:
+    samples = _samples(values, name)
+    if not isinstance(rate, Integral):
+        raise AecError(f"The rate of {name} must be a whole number of Hz, not {rate!r}.")
+    samples = samples.reshape(len(samples), -1)
+    if samples.shape[0] <= limits.MAX_CHANNELS < samples.shape[1]:
+        raise AecError(
+            f"{name} has the shape {samples.shape}, which looks like (channels, frames); "
+            f"give {name}.T, in the shape (frames, channels)."
+        )
+    check_limits(name, rate, samples.shape[1])
+    if not max(-float(samples.min()), float(samples.max())) <= float(np.finfo(np.float32).max):
+        raise AecError(f"{name} holds NaN or infinity.")
+    if channel is not None and channel > samples.shape[1]:
+        raise AecError(f"{name} has no channel {channel}, only {samples.shape[1]}.")
+    return ArraySource(samples if channel is None else samples[:, channel - 1 : channel], int(rate), name)
+
+
+def _samples(values: ArrayLike, name: str) -> np.ndarray:
+    complaint = f"{name} must hold signed real samples, in the shape (frames,) or (frames, channels)."
+    try:
+        samples = np.asarray(values)
+    except ValueError as error:  # rows of different lengths
+        raise AecError(complaint) from error
+    if samples.dtype.kind not in "fi" or samples.ndim not in (1, 2) or samples.size == 0:
+        raise AecError(complaint)
+    return samples
