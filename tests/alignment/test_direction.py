@@ -97,7 +97,7 @@ def test_a_mix_that_differs_for_one_second_is_not_the_same_sound():
 def test_where_the_evidence_is_split_the_warning_gives_the_delay_to_insist_on():
     talker = call().far
     scene = Scene(monitored(-6, 0.05)(talker), talker, hiss(len(talker)))
-    assert "--delay -50.0" in untouched_because(scene)
+    assert "delay_ms=-50.0" in untouched_because(scene)
     assert scene.removed_db(scene.cancel(delay_ms=-50)[0]) > 30
 
 

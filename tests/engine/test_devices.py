@@ -47,7 +47,7 @@ def test_too_many_different_loudspeakers_are_refused():
     far = np.random.default_rng(0).normal(size=(RATE, 9))
     with pytest.raises(AecError, match="limit of 8"):
         aec_cli.cancel(far, far[:, 0], RATE)
-    with pytest.raises(AecError, match="limit for --tail"):
+    with pytest.raises(AecError, match="limit for tail_s"):
         aec_cli.cancel(far[:, :8], far[:, 0], RATE, Settings(tail_s=2, delay_ms=0))
 
 
