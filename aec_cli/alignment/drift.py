@@ -34,7 +34,8 @@ STEADY_MARGIN = 4.0
 WIDE_SEARCH, NARROW_SEARCH = (256, 5e-3, 5e-5), (BINS, 1.5e-4, 1e-5)
 FOUND_COHERENCE = 1.6  # unrelated recordings reach about 1.3
 CERTAIN_COHERENCE = 3.0  # from which the last chapter's drift needs no wide search
-NO_DRIFT = 2e-6  # less does not blur a block, and reading with none is faster
+NO_DRIFT = 2e-6  # less cannot be told from none
+UNREAD_DRIFT = 3e-5  # less does not blur a frame, and reading with none is faster
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def spans_with_drift(
         if coherence > FOUND_COHERENCE:
             drift = found if abs(found) > NO_DRIFT else 0.0
         if index + 1 < len(chapters):
-            upcoming = start(chapters[index + 1], drift)
+            upcoming = start(chapters[index + 1], drift if abs(drift) > UNREAD_DRIFT else 0.0)
         yield from ((span, drift) for span in spans)
 
 

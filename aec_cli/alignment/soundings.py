@@ -7,7 +7,7 @@ from scipy import fft
 
 from aec_cli.alignment.drift import SIZE, Span
 from aec_cli.alignment.narrowband import RATE
-from aec_cli.alignment.tracking import SURE_SCORE
+from aec_cli.alignment.tracking import SURE_SCORE, row_medians
 
 REACH = round(0.085 * RATE)  # searched either side of the coarse delay
 # Ringing is measured between these distances from the peak. Nearer, a loudspeaker's own phase counts too.
@@ -34,7 +34,7 @@ def take_soundings(span: Span, blocks: np.ndarray, drift: float) -> list[Soundin
     energies = np.sum(fft.irfft(blocks, SIZE) ** 2, axis=1)
     energies = np.fft.fftshift(energies, axes=1)
     searched = energies[:, SIZE // 2 - REACH : SIZE // 2 + REACH]
-    chance = 1.48**2 * np.median(searched[:, ::4], axis=1) + 1e-12
+    chance = 1.48**2 * row_medians(searched[:, ::4]) + 1e-12
     soundings = []
     for block, time_s in enumerate(span.block_times_s().tolist()):
         lag = int(np.argmax(searched[block])) - REACH

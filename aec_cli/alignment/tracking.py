@@ -96,6 +96,11 @@ class Tracker:
         return np.fft.fftshift(np.sum(fft.irfft(self._first_signature, OVERSAMPLING * SIZE) ** 2, axis=0))
 
 
+def row_medians(values: np.ndarray) -> np.ndarray:
+    """For rows this short, a sort takes a fraction of the time of `np.median`."""
+    return np.sort(values, axis=1)[:, values.shape[1] // 2]
+
+
 def _match(blocks: np.ndarray, signatures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How late each block is beside its signature, and the match there in standard deviations."""
     cross = np.sum(blocks * signatures.conj(), axis=1)
@@ -108,5 +113,5 @@ def _match(blocks: np.ndarray, signatures: np.ndarray) -> tuple[np.ndarray, np.n
     curvature = np.maximum(np.sum(turned.real * RADIANS_A_SECOND**2, axis=1), 1e-9)
     lags_s -= np.clip(np.sum(turned.imag * RADIANS_A_SECOND, axis=1) / curvature, -LAG_S, LAG_S)
     # Measured over the lags, not assumed, since a tonal match is high at all of them.
-    chance = np.maximum(1.48 * np.median(np.abs(correlation[:, ::8]), axis=1), 1e-12)
+    chance = np.maximum(1.48 * row_medians(np.abs(correlation[:, ::8])), 1e-12)
     return lags_s, correlation.max(axis=1) / chance

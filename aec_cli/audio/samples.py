@@ -41,9 +41,7 @@ G711_LEVELS = _g711_levels()
 def to_floats(samples: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """Scale signed integers to ±1. Floats that already have this dtype are not copied."""
     if samples.dtype.kind == "i":
-        floats = samples.astype(dtype)
-        floats *= 2.0 ** (1 - 8 * samples.itemsize)
-        return floats
+        return np.multiply(samples, 2.0 ** (1 - 8 * samples.itemsize), dtype=dtype)
     with np.errstate(over="ignore", invalid="ignore"):  # the caller deals with what is not finite
         return samples.astype(dtype, copy=False)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from aec_cli.dsp.source import Mix, Source
-from aec_cli.runtime.kernels import kernel
 
 SLICE_S = 0.064  # offsets are removed, and loudness is measured, over slices of this length
 SLICES_A_READ = 64
@@ -70,27 +69,19 @@ def survey(source: Source) -> Survey:
     products, peak_power = np.zeros((source.channels, source.channels)), 0.0
     for start in range(0, source.frames, SLICES_A_READ * size):
         block = source.read(start, min(SLICES_A_READ * size, source.frames - start))
-        peak_power = max(peak_power, _add_products(np.ascontiguousarray(block.T), size, products))
+        whole = len(block) // size * size
+        for slices in block[:whole].T.reshape(source.channels, -1, size), block[whole:].T[:, None]:
+            if slices.size:
+                peak_power = max(peak_power, _add_products(slices, products))
     return Survey(source, products / max(source.frames, 1), peak_power)
 
 
-@kernel
-def _add_products(block: np.ndarray, size: int, products: np.ndarray) -> float:
-    """Add each slice's centred products; return the largest power of a slice, offset included."""
-    peak_power = 0.0
-    for start in range(0, block.shape[1], size):
-        slice_power = 0.0
-        for i in range(len(block)):
-            for j in range(i + 1):
-                x, y = block[i, start : start + size], block[j, start : start + size]
-                sum_x = sum_y = sum_xy = 0.0
-                for n in range(len(x)):
-                    # Less the first sample, so that a constant comes out as exactly nothing.
-                    a, b = np.float64(x[n]) - x[0], np.float64(y[n]) - y[0]
-                    sum_x, sum_y, sum_xy = sum_x + a, sum_y + b, sum_xy + a * b
-                centred = sum_xy - sum_x * sum_y / len(x)
-                products[i, j] = products[j, i] = products[i, j] + centred
-                if i == j:
-                    slice_power += centred / len(x) + (x[0] + sum_x / len(x)) ** 2
-        peak_power = max(peak_power, slice_power)
-    return peak_power
+def _add_products(slices: np.ndarray, products: np.ndarray) -> float:
+    """Add the centred products of (channels, slices, samples). Returns the largest power of a slice."""
+    # Less the first sample, so that a constant comes out as exactly nothing.
+    firsts, size = slices[..., 0].astype(np.float64), slices.shape[-1]
+    moved = np.subtract(slices, firsts[..., None], order="C")
+    means, samples = moved @ np.full(size, 1 / size), moved.reshape(len(slices), -1)
+    products += np.vecdot(samples[:, None], samples[None]) - size * (means @ means.T)
+    powers = np.vecdot(moved, moved) / size - means**2 + (firsts + means) ** 2
+    return float(powers.sum(axis=0).max())

@@ -20,18 +20,25 @@ def power(spectra: np.ndarray) -> np.ndarray:
 def smooth(values: np.ndarray, frames: int, bins: int) -> np.ndarray:
     """The mean over a box of odd size around each cell, with zeros outside the map."""
     result = np.empty(values.shape, np.float32)
-    over_time = np.empty((1, values.shape[1]), np.float32)
+    margin, share = bins // 2, 1 / (frames * bins)
+    over_time = np.zeros((1, values.shape[1] + bins + 2 * WIDTH), np.float32)  # no load here meets an edge
     for t in range(len(values)):
-        for column in range(0, values.shape[1], WIDTH):
-            box = fill(0)
-            for row in range(t - frames // 2, t + frames // 2 + 1):
+        rows = range(t - frames // 2, t + frames // 2 + 1)
+        # Two vectors a turn, since each sum is a chain in which the CPU would wait for every step.
+        for column in range(0, values.shape[1], 2 * WIDTH):
+            box, next_box = fill(0), fill(0)
+            for row in rows:
                 box += load(values, row, column)
-            store(over_time, 0, column, box * (1 / (frames * bins)))
-        for column in range(0, values.shape[1], WIDTH):
-            box = fill(0)
-            for offset in range(-(bins // 2), bins // 2 + 1):
-                box += load(over_time, 0, column + offset)
+                next_box += load(values, row, column + WIDTH)
+            store(over_time, 0, margin + column, box * share)
+            store(over_time, 0, margin + column + WIDTH, next_box * share)
+        for column in range(0, values.shape[1], 2 * WIDTH):
+            box, next_box = fill(0), fill(0)
+            for first in range(column, column + bins):
+                box += load(over_time, 0, first)
+                next_box += load(over_time, 0, first + WIDTH)
             store(result, t, column, box)
+            store(result, t, column + WIDTH, next_box)
     return result
 
 
@@ -57,15 +64,4 @@ def geometric_mean_power(spectra: np.ndarray, floor: np.ndarray, skipped: np.nda
             if not skipped[t]:
                 logs, count = logs + lanes.log2(lanes.power(load(spectra, t, column)) + least), count + 1
         store(result, 0, column, lanes.exp2(logs / count))
-    return result
-
-
-@kernel
-def mean_power(spectra: np.ndarray, frame_weights: np.ndarray) -> np.ndarray:
-    """Each bin's mean of weight times power, as (1, bins)."""
-    result = np.zeros((1, spectra.shape[1]), np.float32)
-    for t in range(len(spectra)):
-        for column in range(0, spectra.shape[1], WIDTH):
-            share = lanes.power(load(spectra, t, column)) * (frame_weights[t] / len(spectra))
-            store(result, 0, column, load(result, 0, column) + share)
     return result

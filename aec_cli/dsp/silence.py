@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from aec_cli.runtime.kernels import kernel
-
 ROUNDING = 1e-6  # resampling disturbs a constant offset by less than this share
 
 
-@kernel
 def still_samples(samples: np.ndarray, shortest_run: int) -> np.ndarray:
     """Which samples lie in a run of at least `shortest_run` equal ones."""
-    still = np.zeros(len(samples), np.bool_)
-    # Such a run must hold two neighbours among every (shortest_run // 2)th sample.
-    stride, at = max(1, shortest_run // 2), 0
-    while at + stride < len(samples):
-        low = high = at
-        value, rounding = samples[at], ROUNDING * abs(samples[at])
-        if abs(samples[at + stride] - value) <= rounding:
-            while low > 0 and abs(samples[low - 1] - value) <= rounding:
-                low -= 1
-            while high < len(samples) and abs(samples[high] - value) <= rounding:
-                high += 1
-            if high - low >= shortest_run:
-                for n in range(low, high):
-                    still[n] = True
-        at = max(at + stride, high) if high - low >= shortest_run else at + stride
+    still = np.zeros(len(samples), bool)
+    # Such a run must hold three neighbours among every (shortest_run // 3)th sample, which sound seldom does.
+    stride = max(1, shortest_run // 3)
+    repeats = _repeats(samples[::stride])
+    for first, stop in _runs(repeats, min(2, shortest_run - 1)):
+        low = max(0, (first - 1) * stride)
+        for start, end in _runs(_repeats(samples[low : (stop + 1) * stride]), shortest_run - 1):
+            still[low + start : low + end + 1] = True
     return still
+
+
+def _repeats(samples: np.ndarray) -> np.ndarray:
+    return np.abs(np.diff(samples)) <= ROUNDING * np.abs(samples[1:])
+
+
+def _runs(flags: np.ndarray, shortest: int) -> list[list[int]]:
+    """The start and stop of each run of true flags that is long enough."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    return edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()

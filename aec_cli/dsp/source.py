@@ -97,10 +97,12 @@ def duration_s(source: Source) -> float:
 
 
 def loudest_stretch(source: Source, start: int, stop: int, count: int) -> int:
-    """Where, within start..stop, the `count` frames with the most energy begin, to the nearest second."""
+    """Where, within start..stop, the `count` frames with the most energy begin, roughly."""
     if stop - start <= count + source.rate:
         return start
-    seconds = range(start, stop - source.rate + 1, source.rate)
-    energies = [source.read(at, source.rate // 4).var(axis=0).sum() for at in seconds]
-    totals = np.convolve(energies, np.ones(-(-count // source.rate)), "valid")
-    return start + source.rate * int(np.argmax(totals))
+    # A long search samples less often, since a stretch that is nearly the loudest does as well.
+    step = source.rate * max(1, min(count // source.rate // 4, (stop - start) // source.rate // 100))
+    places = range(start, stop - step + 1, step)
+    energies = [source.read(at, source.rate // 4).var(axis=0).sum() for at in places]
+    totals = np.convolve(energies, np.ones(-(-count // step)), "valid")
+    return start + step * int(np.argmax(totals))

@@ -5,8 +5,6 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from aec_cli.runtime.kernels import kernel
-
 OVERLAP = 4  # frames over each sample; with 2, aliasing between frames costs the filter 12 dB
 BATCH_SAMPLES = 1 << 16  # transformed at a time, so that the frames stay in the CPU's cache
 
@@ -26,11 +24,13 @@ def stft(samples: np.ndarray, hop: int, size: int | None = None, bins: int | Non
     size = size or OVERLAP * hop
     samples = np.ascontiguousarray(samples, np.float32)
     spectra = np.empty((len(samples) // hop + 1, bins or size // 2 + 1), np.complex64)
-    frames = np.empty((max(8, BATCH_SAMPLES // size), size), np.float32)
-    for first in range(0, len(spectra), len(frames)):
-        batch = frames[: len(spectra) - first]
-        _cut_frames(samples, first * hop - size // 2, hop, hann(size), batch)
-        spectra[first : first + len(batch)] = fft.rfft(batch)[:, : spectra.shape[1]]
+    padded = np.pad(samples, (size // 2, size - size // 2))
+    frames = np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]
+    batch = max(8, BATCH_SAMPLES // size)
+    for first in range(0, len(spectra), batch):
+        spectra[first : first + batch] = fft.rfft(frames[first : first + batch] * hann(size))[
+            :, : spectra.shape[1]
+        ]
     return spectra
 
 
@@ -38,31 +38,10 @@ def istft(spectra: np.ndarray, hop: int, length: int) -> np.ndarray:
     """Invert `stft(samples, hop)`. The two hops at each end lack frames, and fade."""
     size = OVERLAP * hop
     window = hann(size) * np.float32(hop / np.sum(hann(size) ** 2))
-    samples, batch = np.zeros(length, np.float32), max(8, BATCH_SAMPLES // size)
+    hops, batch = np.zeros((len(spectra) + OVERLAP, hop), np.float32), max(8, BATCH_SAMPLES // size)
     for first in range(0, len(spectra), batch):
-        _overlap_add(
-            fft.irfft(spectra[first : first + batch], size), first * hop - size // 2, hop, window, samples
-        )
-    return samples
-
-
-@kernel
-def _cut_frames(samples: np.ndarray, start: int, hop: int, window: np.ndarray, frames: np.ndarray) -> None:
-    for t in range(len(frames)):
-        at = start + t * hop
-        low, high = max(0, -at), min(len(window), len(samples) - at)
-        if high - low < len(window):
-            frames[t] = 0
-        part, taper, frame = samples[at + low : at + high], window[low:high], frames[t, low:high]
-        for n in range(high - low):
-            frame[n] = part[n] * taper[n]
-
-
-@kernel
-def _overlap_add(frames: np.ndarray, start: int, hop: int, window: np.ndarray, samples: np.ndarray) -> None:
-    for t in range(len(frames)):
-        at = start + t * hop
-        low, high = max(0, -at), min(len(window), len(samples) - at)
-        part, taper, frame = samples[at + low : at + high], window[low:high], frames[t, low:high]
-        for n in range(high - low):
-            part[n] += frame[n] * taper[n]
+        frames = fft.irfft(spectra[first : first + batch], size)
+        frames *= window
+        for part in range(OVERLAP):
+            hops[first + part :][: len(frames)] += frames[:, part * hop : (part + 1) * hop]
+    return hops.ravel()[size // 2 :][:length]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aec_cli.runtime.kernels import kernel
+from aec_cli.dsp.slices import slice_products
 
 CEILING_DB = 120.0  # a perfect result still gets a finite figure
 ACTIVE_SHARE = 0.03  # of the far end's mean power, from which it counts as active
@@ -99,14 +99,6 @@ def _ratio_db(given: np.ndarray | float, left: np.ndarray | float) -> np.ndarray
     return 10 * np.log10(given / np.maximum(left, given * 10 ** (-CEILING_DB / 10)))
 
 
-@kernel
 def slice_energies(samples: np.ndarray, size: int) -> np.ndarray:
     """Σ x² over each `size` samples of (channels, samples), the channels together."""
-    energies = np.zeros((samples.shape[1] + size - 1) // size)
-    for channel in range(len(samples)):
-        for k in range(len(energies)):
-            part, energy = samples[channel, k * size : (k + 1) * size], np.float32(0)
-            for n in range(len(part)):
-                energy += part[n] * part[n]
-            energies[k] += energy
-    return energies
+    return slice_products(samples, samples, size).sum(axis=0, dtype=np.float64)

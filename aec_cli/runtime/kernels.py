@@ -20,6 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets LLVM vectorise. NaN and infinity keep their meaning, so divergence can be seen.
 FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+# No kernel is called from C, and a wrapper for that would be compiled with each.
+OPTIONS: dict[str, Any] = {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Files whose code or constants are compiled into other files' kernels.
 INLINED_ELSEWHERE = (
     "runtime/kernels.py",
@@ -33,7 +35,7 @@ event.register("numba:compiler_lock", _compiling)
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. It runs without the GIL, so threads can share the work."""
-    compiled = numba.njit(function, nogil=True, fastmath=FAST_MATH, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, **OPTIONS)
     folder = _cache_folder()
     if folder is not None and not numba.config.DISABLE_JIT:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
@@ -47,7 +49,7 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a small helper into each kernel that calls it."""
-    return cast(Function, numba.njit(function, fastmath=FAST_MATH, error_model="numpy", forceinline=True))
+    return cast(Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **OPTIONS))
 
 
 def work_clock_s() -> float:

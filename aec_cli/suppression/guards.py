@@ -3,7 +3,7 @@
 import numpy as np
 
 from aec_cli.dsp.maps import smooth
-from aec_cli.runtime.kernels import kernel
+from aec_cli.dsp.slices import slice_products
 
 SLICE_S = 0.008
 # A stretch of this many slices may gain this much power. Talker and echo can cancel by chance in the
@@ -24,7 +24,7 @@ def limit_to_clipping(mic: np.ndarray, echo: np.ndarray) -> None:
 def never_louder(mic: np.ndarray, removed: np.ndarray, rate: int) -> None:
     """In any stretch that would get louder, scale `removed` back in each slice that adds to it."""
     size = round(SLICE_S * rate)
-    sums = _slice_products(mic, removed, size)
+    sums = np.stack([slice_products(a, b, size) for a, b in ((mic, mic), (mic, removed), (removed, removed))])
     given, shared, taken = sums
     too_loud = np.zeros(len(given), bool)
     for slices, limit in LOUDNESS_LIMITS:
@@ -62,22 +62,11 @@ def keep_silences(
                 side[: len(fade)] *= fade[: len(side)]
 
 
-@kernel
-def _slice_products(mic: np.ndarray, removed: np.ndarray, size: int) -> np.ndarray:
-    """Rows Σ mic², Σ mic·removed and Σ removed², a column for each slice."""
-    sums = np.empty((3, (len(mic) + size - 1) // size), np.float32)
-    for k in range(sums.shape[1]):
-        y, d = mic[k * size : (k + 1) * size], removed[k * size : (k + 1) * size]
-        yy = yd = dd = np.float32(0)
-        for n in range(len(y)):
-            yy, yd, dd = yy + y[n] * y[n], yd + y[n] * d[n], dd + d[n] * d[n]
-        sums[0, k], sums[1, k], sums[2, k] = yy, yd, dd
-    return sums
-
-
-@kernel
 def _scale(samples: np.ndarray, at_edges: np.ndarray, size: int) -> None:
-    for k in range(len(at_edges) - 1):
-        part, slope = samples[k * size : (k + 1) * size], (at_edges[k + 1] - at_edges[k]) / size
-        for n in range(len(part)):
-            part[n] *= at_edges[k] + slope * n
+    """By a gain that runs straight from each slice's edge to the next."""
+    (changed,) = np.nonzero(np.minimum(at_edges[:-1], at_edges[1:]) < 1)
+    steps = np.arange(size)
+    gains = at_edges[changed, None] + np.diff(at_edges)[changed, None] * (steps / size).astype(np.float32)
+    places = changed[:, None] * size + steps
+    inside = places < len(samples)
+    samples[places[inside]] *= gains[inside]

@@ -84,7 +84,7 @@ def test_many_copies_start_at_once_with_no_home(tmp_path, shared_folder):
     if shared_folder:  # anyone could have put code there
         cache.mkdir()
         cache.chmod(0o777)
-    script = "from aec_cli.dsp.silence import *; print(still_samples(np.zeros(9, 'f4'), 4).sum())"
+    script = "from aec_cli.dsp.maps import *; print(int(power(np.full((1, 1), 3, 'c8'))[0, 0]))"
     environment = {"HOME": os.devnull, "TMPDIR": str(tmp_path), "PYTHONPATH": str(SAMPLE.parent)}
     copies = [subprocess.Popen([sys.executable, "-Bc", script], env=environment, stdout=-1) for _ in range(3)]
     assert [copy.communicate()[0] for copy in copies] == [b"9\n"] * 3

@@ -5,9 +5,10 @@ import pytest
 from scipy.ndimage import uniform_filter
 from scipy.signal import lfilter
 
-from aec_cli.dsp.maps import decay, geometric_mean_power, mean_power, smooth
+from aec_cli.dsp.maps import decay, geometric_mean_power, smooth
 from aec_cli.dsp.resampling import read_resampled
 from aec_cli.dsp.silence import still_samples
+from aec_cli.dsp.slices import slice_products
 from aec_cli.dsp.source import ArraySource
 from aec_cli.dsp.stft import istft, stft
 
@@ -31,9 +32,6 @@ def test_maps_match_scipy(shape):
         smooth(powers, 5, 7), uniform_filter(powers, (5, 7), mode="constant"), rtol=1e-4
     )
     np.testing.assert_allclose(decay(powers, 0.9), lfilter([0.1], [1, -0.9], powers, axis=0), rtol=1e-4)
-    np.testing.assert_allclose(
-        mean_power(spectra, powers[:, 0].copy())[0], powers[:, 0] @ powers / shape[0], rtol=1e-4
-    )
     skipped = np.arange(shape[0]) % 3 == 1
     expected = np.exp(np.log(np.vstack([floor, powers[~skipped] + floor])).mean(axis=0))
     np.testing.assert_allclose(geometric_mean_power(spectra, floor, skipped)[0], expected, rtol=2e-3)
@@ -59,3 +57,10 @@ def test_still_samples_are_exactly_the_long_runs(seed):
     lengths = [len(list(run)) for _, run in groupby(samples)]
     expected = np.repeat(np.array(lengths) >= shortest, lengths)
     np.testing.assert_array_equal(still_samples(samples.astype(np.float32), shortest), expected)
+
+
+@pytest.mark.parametrize("length", [1, 7, 8, 30])
+def test_slice_products_cover_every_sample_once(length):
+    first, second = np.random.default_rng(length).normal(size=(2, 3, length))
+    expected = np.add.reduceat(first * second, np.arange(0, length, 8), axis=1)
+    np.testing.assert_allclose(slice_products(first, second, 8), expected)

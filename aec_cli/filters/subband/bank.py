@@ -9,7 +9,7 @@ import numpy as np
 
 from aec_cli import limits
 from aec_cli.algorithms import implementation
-from aec_cli.dsp.maps import mean_power, smooth
+from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, Turn
 from aec_cli.dsp.stft import OVERLAP, fast_hop, istft, stft
 from aec_cli.errors import AecError
@@ -228,9 +228,9 @@ def _band_taps(bins: slice, whole_taps: int) -> int:
 
 def _usual_power(spectra: np.ndarray, skipped: np.ndarray | None = None) -> np.ndarray:
     """Each bin's mean power, with a knock on the microphone counted as no more than loud speech."""
-    sampled = np.abs(spectra[:, :LOUDNESS_BINS:4])
-    loudness = np.einsum("tb,tb->t", sampled, sampled) + np.float32(1e-20)
+    powers = power(spectra)
+    loudness = powers[:, :LOUDNESS_BINS:4].sum(axis=1) + np.float32(1e-20)
     weights = np.minimum(1, LOUDEST_FACTOR * np.quantile(loudness, LOUD_QUANTILE) / loudness)
     if skipped is not None:
         weights[skipped] = 0
-    return mean_power(spectra, weights)
+    return (weights / len(weights)).astype(np.float32)[None] @ powers

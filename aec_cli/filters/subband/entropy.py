@@ -54,9 +54,9 @@ def error_variances(
             own, log_typical = OWN_SHARE * power(error) + load(floor, 0, column), log2(typical)
             # Three short loops, because the CPU overlaps their turns better than one long loop's.
             for j in range(NEIGHBOURS):
-                logs[j] = 0.5 * (log2(power(error - words[j]) + own) - log_typical)
+                logs[j] = log2(power(error - words[j]) + own) - log_typical
             for j in range(NEIGHBOURS):
-                logs[j] = (alpha - 2) * logs[j] - exp2(width + alpha * logs[j])
+                logs[j] = (alpha / 2 - 1) * logs[j] - exp2(width + alpha / 2 * logs[j])
             phi = fill(1e-12)
             for j in range(NEIGHBOURS):
                 phi += counts[j] * exp2(logs[j])

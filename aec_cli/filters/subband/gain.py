@@ -14,24 +14,26 @@ MAX_GAIN = 4.0
 
 def follow_gain(mic: np.ndarray, errors: np.ndarray, floor: np.ndarray) -> np.ndarray:
     """The echo estimate mic − errors, scaled in each frame by the weighted least-squares gain."""
-    pull, precision = smooth(_sums(mic, errors, smooth(power(errors), 3, 5), floor), 1, GAIN_FRAMES)
+    echo = mic - errors
+    pull, precision = smooth(_sums(echo, errors, smooth(power(errors), 3, 5), floor), 1, GAIN_FRAMES)
     # The share of the pull that chance cannot explain.
     real_share = np.maximum(1 - GAIN_SCORE**2 * precision / (GAIN_FRAMES * pull**2 + 1e-12), 0)
     gains = np.clip(1 + real_share * pull / (precision + 1e-12), 0, MAX_GAIN)
-    return (mic - errors) * gains[:, None]
+    changed = np.flatnonzero(gains != 1)
+    echo[changed] *= gains[changed, None]
+    return echo
 
 
 @kernel
-def _sums(mic: np.ndarray, errors: np.ndarray, error_power: np.ndarray, floor: np.ndarray) -> np.ndarray:
+def _sums(echo: np.ndarray, errors: np.ndarray, error_power: np.ndarray, floor: np.ndarray) -> np.ndarray:
     """For each frame, Σ Re(error·conj(echo)) / R and Σ |echo|² / R, with R the local error power."""
-    sums = np.empty((2, len(mic)), np.float32)
-    for t in range(len(mic)):
+    sums = np.empty((2, len(echo)), np.float32)
+    for t in range(len(echo)):
         pull, precision = fill(0), fill(0)
-        for column in range(0, mic.shape[1], WIDTH):
-            error = load(errors, t, column)
-            echo = load(mic, t, column) - error
+        for column in range(0, echo.shape[1], WIDTH):
+            error, estimate = load(errors, t, column), load(echo, t, column)
             trust = 1 / (load(error_power, t, column) + load(floor, 0, column) + 1e-20)
-            pull += real(error * conj(echo)) * trust
-            precision += lane_power(echo) * trust
+            pull += real(error * conj(estimate)) * trust
+            precision += lane_power(estimate) * trust
         sums[0, t], sums[1, t] = total(pull), total(precision)
     return sums

@@ -60,6 +60,7 @@ def kalman_pass(
     n = len(weights)
     inputs, h, p = complex_scratch(len(far) * channels), complex_scratch(n), complex_scratch(len(covariance))
     g, last_g, start_p = complex_scratch(n), complex_scratch(n), real_scratch(n)
+    diagonal = real_scratch(n)  # P's, kept apart for the loop that every frame runs
     x, y, r = complex_scratch(n), complex_scratch(len(mic)), real_scratch(len(mic))
     for column in range(0, mic.shape[1], WIDTH):
         gather_inputs(far, channels, column, inputs)
@@ -69,20 +70,22 @@ def kalman_pass(
             h[k], start_p[k] = load(weights, k, column), load(prior, k, column)
         for k in range(n * (n + 1) // 2):
             p[k] = load(covariance, k, column)
+        for k in range(n):
+            diagonal[k] = real(p[k * (k + 3) // 2])
 
         last_step, recent, drift = fill(0), fill(0), 0.0
         for t in range(*frames):
-            newest, error, expected = (len(mic) - 1 - t) * channels, y[t], fill(0)
-            for k in range(n):
-                x[k] = inputs[newest + k]
-                error -= h[k] * x[k]
-                expected += real(p[k * (k + 3) // 2]) * power(x[k])
+            newest, error, expected = np.uint64((len(mic) - 1 - t) * channels), y[t], fill(0)
+            for k in range(np.uint64(n)):
+                x_k = x[k] = inputs[newest + k]
+                error = multiply_add(error, 0 - h[k], x_k)
+                expected += diagonal[k] * power(x_k)
             y[t], drift = error, drift + change_rate
             record_weights(history, t, column, h)
             if total(expected / (r[t] + recent_weight * recent)) < WIDTH * least_news:
                 recent = RECENT_KEPT * recent + (1 - RECENT_KEPT) * power(error) + 1e-30
                 continue
-            _advance_covariance(p, last_g, last_step, h, start_p, drift, x, g, n)
+            _advance_covariance(p, diagonal, last_g, last_step, h, start_p, drift, x, g, n)
             doubt, drift = fill(0), 0.0
             for k in range(n):
                 doubt += real(x[k] * g[k])
@@ -93,28 +96,40 @@ def kalman_pass(
             last_step = usable / (ROUNDING_MARGIN * doubt + r[t] + recent_weight * recent)
             for k in range(n):
                 h[k], last_g[k] = multiply_add(h[k], g[k], error * last_step), g[k]
-        _advance_covariance(p, last_g, last_step, h, start_p, drift, x, g, n)
+        _advance_covariance(p, diagonal, last_g, last_step, h, start_p, drift, x, g, n)
 
         for t in range(*frames):
             store(errors, t, column, y[t])
         for k in range(n):
             store(weights, k, column, h[k])
+            p[k * (k + 3) // 2] = as_complex(diagonal[k])
         for k in range(n * (n + 1) // 2):
             store(covariance, k, column, p[k])
 
 
 @inlined
 def _advance_covariance(
-    p: Any, last_g: Any, last_step: Any, h: Any, start_p: Any, drift: float, x: Any, g: Any, n: int
+    p: Any,
+    diagonal: Any,
+    last_g: Any,
+    last_step: Any,
+    h: Any,
+    start_p: Any,
+    drift: float,
+    x: Any,
+    g: Any,
+    n: int,
 ) -> None:
     """Finish the last update of P, add the drift since then, and form g = P·conj(x): one trip through P."""
+    row = np.uint64(0)
     for i in range(np.uint64(n)):  # unsigned, which spares numba's check for a negative index
-        row, taken, x_i, size = np.uint64(i * (i + 1) // 2), last_g[i] * (0 - last_step), x[i], power(h[i])
-        diagonal = maximum(real(p[row + i] + taken * conj(last_g[i])), 0)
+        row += i
+        taken, x_i, size = last_g[i] * (0 - last_step), x[i], power(h[i])
+        doubt = maximum(diagonal[i] + real(taken * conj(last_g[i])), 0)
         # Without a ceiling, P winds up through a long silence and the next word throws the filter.
-        headroom = maximum(start_p[i] + size - diagonal, 0)
-        diagonal += minimum(drift * (size + PRIOR_SHARE * start_p[i]), headroom)
-        p[row + i], g_i = as_complex(diagonal), diagonal * conj(x_i)
+        headroom = maximum(start_p[i] + size - doubt, 0)
+        doubt += minimum(drift * (size + PRIOR_SHARE * start_p[i]), headroom)
+        diagonal[i], g_i = doubt, doubt * conj(x_i)
         for j in range(i):
             entry = p[row + j] = multiply_add(p[row + j], taken, conj(last_g[j]))
             g_i = multiply_add(g_i, entry, conj(x[j]))

@@ -58,16 +58,18 @@ class _Place:
         return builder.select(inside, builder.load(self.whole, align=FLOAT_BYTES), self.floats(None))
 
     def copy_inside(self, buffer: Any, to_matrix: bool) -> None:
-        builder = self.builder
-        items = builder.bitcast(buffer, self.start.type)
-        with builder.if_then(self.row_inside), cgutils.for_range(builder, self.column.type(WIDTH)) as loop:
-            inside = builder.icmp_unsigned("<", builder.add(self.column, loop.index), self.columns)
-            with builder.if_then(inside):
-                ends = [builder.gep(base, [loop.index]) for base in (self.start, items)]
-                target, origin = ends if to_matrix else ends[::-1]
-                builder.store(builder.load(origin), target)
-            # Keeps LLVM from unrolling this rare path into every kernel.
-            builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        """A call of memcpy, since a loop here would be compiled again at every load and store."""
+        builder, zero, width = self.builder, self.column.type(0), self.column.type(WIDTH)
+
+        def clamped(value: Any) -> Any:
+            value = builder.select(builder.icmp_signed("<", value, zero), zero, value)
+            return builder.select(builder.icmp_signed(">", value, width), width, value)
+
+        low, high = clamped(builder.neg(self.column)), clamped(builder.sub(self.columns, self.column))
+        count = builder.select(self.row_inside, builder.sub(high, low), zero)
+        ends = [builder.gep(builder.bitcast(base, self.start.type), [low]) for base in (self.start, buffer)]
+        target, origin = ends if to_matrix else ends[::-1]
+        cgutils.raw_memcpy(builder, target, origin, count, FLOAT_BYTES * self.floats.count // WIDTH)
 
 
 @intrinsic
