@@ -20,6 +20,10 @@ class SettingsError(AecError, ValueError):
     """The request itself is wrong: a value out of range, or options that do not go together."""
 
 
+class DivergenceError(AecError):
+    """One filter ran away, where another might not have."""
+
+
 # Any other flag is its argument's name, with hyphens for underscores.
 _RENAMED_FLAGS = {"--delay": "delay_ms", "--max-delay": "max_delay_s", "--tail": "tail_s", "-o": "output"}
 _NUMBER, _CHOICE = r"-?\d+(?:\.\d+)?", "subband|time|off|light|normal|strong|-"

@@ -16,7 +16,7 @@ from aec_cli.dsp.levels import Survey, survey
 from aec_cli.dsp.segments import HOP_S, plan_segments
 from aec_cli.dsp.source import Relabelled, Source, Stack
 from aec_cli.engine.separation import Microphone, separating
-from aec_cli.engine.verdicts import alignment_warnings
+from aec_cli.engine.verdicts import Verdict, alignment_verdict, silence_verdict
 from aec_cli.errors import AecError
 from aec_cli.filters.canceller import Signals
 from aec_cli.runtime.kernels import work_clock_s
@@ -36,7 +36,7 @@ class AlignedPair:
     mic: Survey
     loudspeakers: list[int]  # the far-end channels that differ
     time_map: TimeMap | None  # None where no echo was found
-    warnings: tuple[str, ...]
+    verdict: Verdict
     elapsed_s: float
     turns: np.ndarray | None = None  # as in `Signals`
     arrivals: tuple[int, ...] = (0,)  # frames after the map at which the echo arrives; a filter for each
@@ -89,7 +89,7 @@ def aligning(
             f"{far.name} has {len(loudspeakers)} different channels, over the limit of "
             f"{limits.MAX_LOUDSPEAKERS}; pick one with --far-channel."
         )
-    alignment, warnings = _align(played, heard, settings, pool, progress)
+    alignment, verdict = _align(played, heard, settings, pool, progress)
     if alignment.time_map and alignment.far_rate:
         played = replace(played, source=Relabelled(far, alignment.far_rate))
     arrivals_s = [0.0, *alignment.arrivals_s][: _most_arrivals(settings, len(loudspeakers))]
@@ -98,7 +98,7 @@ def aligning(
         mic=heard,
         loudspeakers=loudspeakers,
         time_map=alignment.time_map,
-        warnings=warnings,
+        verdict=verdict,
         elapsed_s=work_clock_s() - started_s,
         arrivals=tuple(round(after_s * mic.rate) for after_s in arrivals_s),
         absences_s=alignment.absences_s,
@@ -119,16 +119,17 @@ def aligning(
 
 def _align(
     played: Survey, heard: Survey, settings: Settings, pool: ThreadPool, progress: Progress
-) -> tuple[Alignment, tuple[str, ...]]:
-    far, mic = played.source.name, heard.source.name
+) -> tuple[Alignment, Verdict]:
     given = Alignment(None if settings.delay_ms is None else TimeMap.fixed(settings.delay_ms / 1000))
-    if played.silent or heard.silent:
-        return given, (f"{far if played.silent else mic} is silent, so there is no echo to remove.",)
+    if played.silent:
+        return given, silence_verdict(played.source.name, "far_silent")
+    if heard.silent:
+        return given, silence_verdict(heard.source.name, "mic_silent")
     if given.time_map is not None:
-        return given, ()
+        return given, Verdict()
     max_delay_s = settings.max_delay_s or DEFAULT_MAX_DELAY_S
     alignment = find_alignment(_sides(played, heard), max_delay_s, pool, progress)
-    return alignment, alignment_warnings(played.source, heard.source, alignment)
+    return alignment, alignment_verdict(played.source, heard.source, alignment)
 
 
 def _most_arrivals(settings: Settings, loudspeakers: int) -> int:

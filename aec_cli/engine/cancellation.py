@@ -9,9 +9,9 @@ from aec_cli.alignment.timemap import TimeMap
 from aec_cli.dsp.source import Source
 from aec_cli.engine.aligned_pair import aligning
 from aec_cli.engine.exhibits import ExhibitCollector, Exhibits
-from aec_cli.engine.filter_run import DivergedRun, FilterRun, is_divergence, run_filter
+from aec_cli.engine.filter_run import DivergedRun, FilterRun, run_filter
 from aec_cli.engine.ranking import ranking_warnings
-from aec_cli.errors import AecError
+from aec_cli.errors import DivergenceError
 from aec_cli.metrics.truth import Truth
 from aec_cli.result import Report
 from aec_cli.runtime.progress import Progress
@@ -65,8 +65,8 @@ def cancel_sources(
             sinks = [*request.sinks, collector.new_output()] if collector else request.sinks
             try:
                 runs.append(run_filter(pair, request.settings, truth, sinks, pool, step, trace_msd=exhibit))
-            except AecError as error:
-                if len(requests) == 1 or not is_divergence(error):
+            except DivergenceError as error:
+                if len(requests) == 1:
                     raise
                 runs.append(DivergedRun(pair, request.settings, truth, error.for_the_command))
                 step.reach(1)

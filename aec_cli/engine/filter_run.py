@@ -1,6 +1,5 @@
 """One filter's run over an aligned pair: the pipeline, and the report on it."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,22 +8,20 @@ import numpy as np
 from aec_cli.dsp.source import duration_s
 from aec_cli.engine.aligned_pair import AlignedPair
 from aec_cli.engine.pipeline import Pipeline
-from aec_cli.engine.verdicts import LeftUntouched, leftover_warnings
-from aec_cli.errors import AecError
+from aec_cli.engine.verdicts import leftover_warnings
 from aec_cli.filters.canceller import EchoPath, Signals, Tracing
 from aec_cli.filters.creation import create_canceller
 from aec_cli.metrics.erle import Energies, EnergyMeter
 from aec_cli.metrics.leftover import echo_left_s
 from aec_cli.metrics.msd import msd_db
 from aec_cli.metrics.truth import Truth
-from aec_cli.result import Curve, Details, Report, Span, UntouchedReason
+from aec_cli.result import Curve, Details, Report, Span
 from aec_cli.runtime.kernels import work_clock_s
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import DEFAULT_TAIL_S, Settings
 
 MSD_POINTS, DELAY_POINTS = 200, 4000
-_DIVERGENCE = re.compile(r"[A-Z]+ diverged with a .*, or leave it out to have one chosen\.")
 
 
 @dataclass
@@ -92,11 +89,6 @@ class DivergedRun:
         return replace(_report_before_filtering(self.pair, self.settings, self.truth), error=self.error)
 
 
-def is_divergence(error: AecError) -> bool:
-    """As opposed to a failure that any other filter would meet too, such as a full disk."""
-    return _DIVERGENCE.fullmatch(error.for_the_command) is not None
-
-
 def _report_before_filtering(pair: AlignedPair, settings: Settings, truth: Truth) -> Report:
     time_map, seconds = pair.time_map, duration_s(pair.mic.source)
     return Report(
@@ -104,7 +96,7 @@ def _report_before_filtering(pair: AlignedPair, settings: Settings, truth: Truth
         domain=settings.domain,
         parameters={},
         echo_found=time_map is not None,
-        untouched_reason=_untouched_reason(pair),
+        untouched_reason=pair.verdict.untouched_reason,
         delay_ms=1000 * time_map.delay_s(0) if time_map else None,
         drift_ppm=1e6 * time_map.mean_drift(seconds) if time_map else None,
         jumps=time_map.jumps() if time_map else (),
@@ -115,18 +107,8 @@ def _report_before_filtering(pair: AlignedPair, settings: Settings, truth: Truth
         convergence_s=None,
         duration_s=seconds,
         speed=0.0,
-        warnings=tuple(map(str, pair.warnings)),
+        warnings=pair.verdict.warnings,
     )
-
-
-def _untouched_reason(pair: AlignedPair) -> UntouchedReason | None:
-    if pair.far.silent:
-        return "far_silent"
-    if pair.mic.silent:
-        return "mic_silent"
-    if pair.time_map is not None:
-        return None
-    return next((each.reason for each in pair.warnings if isinstance(each, LeftUntouched)), "no_echo")
 
 
 def run_filter(

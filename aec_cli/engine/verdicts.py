@@ -1,5 +1,9 @@
 """What was found, in words for the user."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from aec_cli.alignment.direction import JudgedRoute
 from aec_cli.alignment.search import Alignment
 from aec_cli.dsp.source import Source
 from aec_cli.result import Span, UntouchedReason
@@ -8,65 +12,63 @@ from aec_cli.settings import Settings
 LISTED_SPANS = 4
 
 
-class LeftUntouched(str):
-    """A warning that the microphone is left as it is, which also holds the reason for the report."""
-
-    reason: UntouchedReason
-
-
-def _untouched(reason: UntouchedReason, sentence: str) -> tuple[str, ...]:
-    warning = LeftUntouched(sentence)
-    warning.reason = reason
-    return (warning,)
+@dataclass(frozen=True)
+class Verdict:
+    warnings: tuple[str, ...] = ()
+    untouched_reason: UntouchedReason | None = None
 
 
-def alignment_warnings(far: Source, mic: Source, alignment: Alignment) -> tuple[str, ...]:
-    warnings = _direction_warnings(far.name, mic.name, alignment)
+def silence_verdict(name: str, reason: UntouchedReason) -> Verdict:
+    return Verdict((f"{name} is silent, so there is no echo to remove.",), reason)
+
+
+def alignment_verdict(far: Source, mic: Source, alignment: Alignment) -> Verdict:
+    if alignment.time_map is None:
+        reason, warning = _why_untouched(far.name, mic.name, alignment.way_back)
+        return Verdict((*_rate_warnings(far, mic, alignment), warning), reason)
+    return Verdict((*_rate_warnings(far, mic, alignment), *_cautions(far.name, mic.name, alignment)))
+
+
+def _rate_warnings(far: Source, mic: Source, alignment: Alignment) -> Iterator[str]:
     if alignment.far_rate and (alignment.echo or alignment.way_back):
         ratio = alignment.far_rate / far.rate
-        wrong_rate = (
+        yield (
             f"A header states the wrong rate, by a ratio of {ratio:.4g}: either {far.name} was recorded at "
             f"{alignment.far_rate} Hz, or {mic.name} at {round(mic.rate / ratio, -1):.0f} Hz. "
             f"That was allowed for, and the output keeps the stated {mic.rate} Hz."
         )
-        return (wrong_rate, *warnings)
-    return warnings
 
 
-def _direction_warnings(far: str, mic: str, alignment: Alignment) -> tuple[str, ...]:
-    echo, way_back = alignment.echo, alignment.way_back
-    if way_back is None:
-        if echo is None:
-            return _untouched(
-                "no_echo",
-                f"No echo of {far} was found in {mic}, so it is left untouched; "
-                "if there is one, try a larger --max-delay, or give --delay.",
-            )
-        if echo.is_instant_copy and echo.is_whole:
-            return (f"{far} and {mic} hold the same sound throughout, so all of it is removed as echo.",)
-        return ()
-    if alignment.time_map is not None:
-        return (
+def _cautions(far: str, mic: str, alignment: Alignment) -> Iterator[str]:
+    if alignment.way_back is not None:
+        yield (
             f"{far} holds the talker of {mic} too, who is kept, so a little more echo may be left; "
-            "if they are two microphones in one room, gmee-aec debleed cleans both.",
+            "if they are two microphones in one room, gmee-aec debleed cleans both."
+        )
+    elif alignment.echo and alignment.echo.is_instant_copy and alignment.echo.is_whole:
+        yield f"{far} and {mic} hold the same sound throughout, so all of it is removed as echo."
+
+
+def _why_untouched(far: str, mic: str, way_back: JudgedRoute | None) -> tuple[UntouchedReason, str]:
+    if way_back is None:
+        return "no_echo", (
+            f"No echo of {far} was found in {mic}, so it is left untouched; "
+            "if there is one, try a larger --max-delay, or give --delay."
         )
     if way_back.is_instant_copy:
-        return _untouched(
-            "far_is_mix",
+        return "far_is_mix", (
             f"{far} is a mix that holds {mic} itself, which is left untouched so as not to erase its talker; "
-            "as the far end, give a track that holds only what the loudspeaker played.",
+            "as the far end, give a track that holds only what the loudspeaker played."
         )
     if not way_back.is_certain:
         delay_ms = 1000 * way_back.route.soundings[0].delay_s
-        return _untouched(
-            "unclear",
+        return "unclear", (
             f"{far} and {mic} share a sound, but it is unclear which is the echo, so {mic} is left untouched "
-            f"to keep its talker; if the sound in it is an echo, give --delay {delay_ms:z.1f}.",
+            f"to keep its talker; if the sound in it is an echo, give --delay {delay_ms:z.1f}."
         )
-    return _untouched(
-        "reversed",
+    return "reversed", (
         f"The sound went from {mic} to {far}, not the other way, so {mic} is left untouched to keep its "
-        "talker. If the files are swapped, give the far end first; otherwise there is no echo to remove.",
+        "talker. If the files are swapped, give the far end first; if you hear an echo even so, give --delay."
     )
 
 

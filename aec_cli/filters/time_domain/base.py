@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from aec_cli.errors import AecError
+from aec_cli.errors import DivergenceError
 from aec_cli.filters.time_domain.divergence import DivergenceWatch
 from aec_cli.filters.time_domain.excerpt import Excerpt
 
@@ -51,7 +51,7 @@ class TimeDomainFilter(ABC):
         """The error before each update, (n,), for far (n, channels) and mic (n,). Raises if it diverges."""
         errors = self.process_unchecked(far_block, mic_block)
         if self._watch.sees_divergence(mic_block, errors) or not np.isfinite(self._weights).all():
-            raise AecError(f"{self.title} diverged {self._divergence_advice()}.")
+            raise DivergenceError(f"{self.title} diverged {self._divergence_advice()}.")
         return errors
 
     def process_unchecked(self, far_block: np.ndarray, mic_block: np.ndarray) -> np.ndarray:
