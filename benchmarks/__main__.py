@@ -16,8 +16,19 @@ except ImportError as error:
     raise SystemExit(f"Error: {install_advice(error.name)}") from None
 
 # Each part is a module with `run(options)`, which yields blocks of Markdown.
-PARTS = ("scenes", "calls", "speed", "endurance", "vectors", "picture")
-DEFAULT_PARTS = ("scenes", "calls", "speed", "vectors")
+PARTS = (
+    "scenes",
+    "safety",
+    "bleed",
+    "leftover",
+    "calls",
+    "speed",
+    "podcast",
+    "endurance",
+    "vectors",
+    "picture",
+)
+DEFAULT_PARTS = ("scenes", "safety", "bleed", "leftover", "calls", "speed", "vectors")
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -36,6 +47,9 @@ DEFAULT_PARTS = ("scenes", "calls", "speed", "vectors")
 @click.option("--minutes", type=click.FloatRange(0.1, 120), default=10, help="Length of the timed call.")
 @click.option("--hours", type=click.FloatRange(0.05, 24), default=3, help="Length of the endurance run.")
 @click.option(
+    "--baseline", metavar="COMMAND", help="The gmee-aec of another release, to time beside this one."
+)
+@click.option(
     "--picture",
     type=click.Path(dir_okay=False, path_type=Path),
     default="docs/images/before-after.png",
@@ -47,9 +61,13 @@ def main(only: tuple[str, ...], **chosen: object) -> None:
     \b
     Parts:
       scenes     echo removed, PESQ and STOI on simulated calls
+      safety     recordings whose far end holds the talker too
+      bleed      debleed beside a gate
+      leftover   how often the warning that echo is left is wrong
       calls      AECMOS on the real calls that --calls names
       speed      time, memory and start-up
       vectors    vector instructions in the compiled kernels
+      podcast    debleed's time and memory (only on request)
       endurance  memory and echo removed over hours (only on request)
       picture    draw the README's picture (only on request)
 

@@ -1,6 +1,7 @@
 """gmee-aec as a user runs it: a whole process, on files."""
 
 import json
+import os
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -20,6 +21,9 @@ class Cost:
     cpu_s: float
     peak_mb: float | None = None
 
+    def cells(self) -> list[str]:
+        return [f"{self.wall_s:.1f}", f"{self.cpu_s:.1f}", f"{self.peak_mb:.0f}"]
+
 
 def run_python(*arguments: str | Path, environment: dict[str, str] | None = None) -> str:
     """What a fresh Python, started in the source folder, prints."""
@@ -35,13 +39,18 @@ def run_python(*arguments: str | Path, environment: dict[str, str] | None = None
     return done.stdout
 
 
-def cost_of(*arguments: str | Path) -> Cost:
-    printed = run_python("-m", "benchmarks.stopwatch", sys.executable, "-m", "aec_cli", *arguments)
-    return Cost(**json.loads(printed))
+def cost_of(*arguments: str | Path, command: str | None = None, kernel_cache: str | None = None) -> Cost:
+    """Of this gmee-aec, unless `command` names another."""
+    program = [command] if command else [sys.executable, "-m", "aec_cli"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": kernel_cache} if kernel_cache else None
+    return Cost(
+        **json.loads(run_python("-m", "benchmarks.stopwatch", *program, *arguments, environment=environment))
+    )
 
 
-def cancel_in(folder: Path, *flags: str) -> Cost:
-    return cost_of("cancel", folder / FAR_FILE, folder / MIC_FILE, "-o", folder / OUTPUT_FILE, *flags)
+def cancel_in(folder: Path, *flags: str, command: str | None = None, kernel_cache: str | None = None) -> Cost:
+    files = folder / FAR_FILE, folder / MIC_FILE, "-o", folder / OUTPUT_FILE
+    return cost_of("cancel", *files, *flags, command=command, kernel_cache=kernel_cache)
 
 
 def save(scene: Scene, folder: Path) -> None:

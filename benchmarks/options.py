@@ -13,4 +13,5 @@ class Options:
     near_only: str | None
     minutes: float
     hours: float
+    baseline: str | None
     picture: Path

@@ -17,7 +17,7 @@ from benchmarks.situations import SCENE_RATE_HZ, SCENE_S, SITUATIONS, Scene
 Judge = Callable[[Scene, np.ndarray], float]
 Scores = dict[tuple[str, str, str], dict[int, list[float]]]  # [metric, situation, canceller][variant][draw]
 
-FILTERS = ("gmee", "qgmee", "rls", "lms")
+FILTERS = ("gmee", "qgmee", "wrls", "rls", "lms")
 DEFAULT = "gmee-aec"
 ECHO_REMOVED = "echo removed"
 PEER_DELAY_S = 0.008  # what is left of the delay for the peers: drift must not put the echo before its cause

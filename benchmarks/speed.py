@@ -32,7 +32,7 @@ def run(options: Options) -> Iterator[str]:
         folder = Path(name)
         for rate_hz in RATES_HZ:
             yield _race(folder, length_s, rate_hz, rng)
-        yield _start_up(folder, rng)
+        yield _start_up(folder, rng, options.baseline)
     yield from notes_on_missing_peers()
 
 
@@ -59,15 +59,24 @@ def _race(folder: Path, length_s: float, rate_hz: int, rng: np.random.Generator)
     return table([title, "wall, s", "CPU, s", "real time", "real time per core", "peak memory, MB"], rows)
 
 
-def _start_up(folder: Path, rng: np.random.Generator) -> str:
+def _start_up(folder: Path, rng: np.random.Generator, baseline: str | None) -> str:
     scene = double_talk(rng, CLIP_S)
     save(scene, folder)
     runners = {
         f"`cancel`, {CLIP_S} s at {scene.rate_hz // 1000} kHz, kernels cached": partial(cancel_in, folder),
         "`--help`": partial(cost_of, "--help"),
     }
-    rows = ([name, f"{cost.wall_s:.2f}"] for name, cost in _best_costs(runners, "start-up").items())
-    return table(["start-up", "wall, s"], rows)
+    costs = _best_costs(runners, "start-up")
+    costs["that `cancel` as the first run, which compiles"] = _first_run(folder, None)
+    if baseline:
+        costs["the baseline's first run"] = _first_run(folder, baseline)
+    rows = ([name, f"{cost.wall_s:.2f}", f"{cost.cpu_s:.2f}"] for name, cost in costs.items())
+    return table(["start-up", "wall, s", "CPU, s"], rows)
+
+
+def _first_run(folder: Path, command: str | None) -> Cost:
+    with TemporaryDirectory(dir=folder) as empty_cache:
+        return cancel_in(folder, command=command, kernel_cache=empty_cache)
 
 
 def _best_costs(runners: dict[str, Callable[[], Cost]], label: str) -> dict[str, Cost]:
