@@ -51,7 +51,7 @@ def true_kind(scene: Scene, output: np.ndarray) -> str:
 def run(options: Options) -> Iterator[str]:
     counts: Counter[tuple[str, str]] = Counter()
     warned: Counter[tuple[str, str]] = Counter()
-    plain, levels = list(SITUATIONS.values()), ("normal", "off")
+    plain, levels = list(SITUATIONS.values()), ("normal", "light", "off")
     for number in with_progress(range(SCENES_A_DRAW * options.draws), "leftover"):
         rng = np.random.default_rng([options.seed, number])
         if number % 2:
@@ -74,4 +74,4 @@ def run(options: Options) -> Iterator[str]:
         [label, *(f"{warned[kind, level]} of {counts[kind, level]}" for level in levels)]
         for kind, label in KINDS.items()
     )
-    yield table(["echo left", "default", "`--suppress off`"], rows)
+    yield table(["echo left", "default", "`--suppress light`", "`--suppress off`"], rows)
