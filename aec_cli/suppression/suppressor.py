@@ -8,7 +8,7 @@ from aec_cli.suppression.spectra import BINS, analyse, scale_columns, synthesise
 from aec_cli.suppression.treble import treble_gains
 
 # Added to the logit of every gain. Lower removes more echo, and more of the talker.
-STRENGTHS = {"light": 1.0, "normal": -0.7, "strong": -2.5}
+STRENGTHS = {"light": 1.0, "normal": -1.0, "strong": -3.0}
 FLOOR_SHARE = 0.1  # of the noise's power that a cell keeps; holes in the floor are worse than faint echo
 TALK_MARGIN_HOPS = 2  # on each side of a word; fewer counts its soft edges as echo that was left
 SILENT_POWER = 1e-5  # of the far end, at unit level; higher skips audible echo, lower only costs time
