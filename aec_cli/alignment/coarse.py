@@ -135,7 +135,9 @@ def _reach(link: _Link, window: int) -> float:
 def _cost(link: _Link, window: int, lag: float) -> float:
     step = abs(lag - link.lag)
     is_jump = link.previous is None or step > _reach(link, window)
-    return 1 + math.log1p(step / PEAK_FRAMES) + JUMP_COST * is_jump
+    # Most recorders start together, so of two places that match alike, the nearer is the likelier.
+    jump_cost = JUMP_COST + math.log1p(abs(lag) * FRAME_S) / 2
+    return 1 + math.log1p(step / PEAK_FRAMES) + jump_cost * is_jump
 
 
 def _pruned(links: list[_Link]) -> list[_Link]:

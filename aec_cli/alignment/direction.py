@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aec_cli.alignment.copies import copy_gain
 from aec_cli.alignment.routes import SAME_DELAY_S, SAME_RATIO_DB, Route
 from aec_cli.alignment.surplus import STRETCH_S, Surplus, count_surplus
 from aec_cli.dsp.source import Source, duration_s
@@ -18,6 +19,7 @@ DELAY_WORTH_DB = 0.6  # recorders start apart, so any room outweighs it
 PARTNER_WORTH_DB = 3.0  # to the echo of a round trip; a close microphone's own room can turn its ringing over
 LOPSIDED = 8  # times the other recording's surplus, from which one's surplus decides
 STRAY_SHARE = 0.03  # of the loud cells; with more surplus in both recordings, the gain is not steady
+ALONE_SHARE = 0.005  # of them, from which the microphone has a sound of its own
 LONGEST_TRIP_S = 3.0  # to the other side and back
 TAKING_TURNS = 3  # changes between two routes; fewer may be a delay that jumped, and jumped back
 
@@ -27,7 +29,7 @@ class JudgedRoute:
     route: Route
     own_clues_db: float  # ringing and surplus
     delay_clue_db: float
-    surplus: Surplus | None  # counted only where the route has no room
+    surplus: Surplus | None  # counted only where the route has no room, or is a plain copy at times
 
     @property
     def is_echo(self) -> bool:
@@ -53,9 +55,13 @@ def judge_routes(far: Source, mic: Source, routes: list[Route]) -> list[JudgedRo
     judged: list[JudgedRoute] = []
     for route in routes:
         clues_db, surplus = mean_ringing_db(route), None
-        if abs(clues_db) < DRY_DB:
-            surplus = count_surplus(far, mic, route, *_extent_s(route, routes, duration_s(mic)))
-            clues_db += SURPLUS_WORTH_DB * _surplus_sign(surplus)
+        gain = copy_gain(far, mic, route)
+        if gain is not None or abs(clues_db) < DRY_DB:
+            surplus = count_surplus(far, mic, route, _extent_s(route, routes, duration_s(mic)), gain)
+            if gain is not None and _holds_the_microphone(route, surplus):
+                clues_db = -MOST_RINGING_DB
+            else:
+                clues_db += SURPLUS_WORTH_DB * _surplus_sign(surplus)
         delay_clue_db = _delay_clue_db(route, routes, judged)
         judged.append(JudgedRoute(route, clues_db, delay_clue_db, surplus))
     return judged
@@ -78,6 +84,18 @@ def is_way_back(route: Route, echo: Route) -> bool:
     return _is_louder(route, echo) or route.turns_with(echo) >= TAKING_TURNS
 
 
+def _holds_the_microphone(route: Route, surplus: Surplus) -> bool:
+    """Whether a far end that is a plain copy at times has all that the microphone has, and more.
+
+    In a mix of the microphone and the desktop, a loud true echo passes for ringing and hides the surplus.
+    """
+    ringing_db = np.array([each.ringing_db for each in route.soundings])
+    is_instant = abs(route.clearest[0].delay_s) < SAME_DELAY_S
+    may_be_a_mix = is_instant or np.sum(np.abs(ringing_db) < DRY_DB / 2) > 1
+    far_has_more = surplus.far > 1 or np.sum(ringing_db > 2 * DRY_DB) > 1
+    return bool(may_be_a_mix and far_has_more and surplus.mic_alone <= ALONE_SHARE * surplus.loud)
+
+
 def _delay_clue_db(route: Route, routes: list[Route], judged: list[JudgedRoute]) -> float:
     others = [other for other in routes if other is not route]
     if any(is_way_back(route, other) for other in others):
@@ -98,10 +116,12 @@ def _is_louder(route: Route, other: Route) -> bool:
 def _extent_s(route: Route, routes: list[Route], length_s: float) -> tuple[float, float]:
     """The time in which the route holds: to the recording's ends, unless a jump may lie between."""
     first_s, last_s = route.times_s[0], route.times_s[-1]
-    others = [other for other in routes if other is not route and route.turns_with(other) < TAKING_TURNS]
+    others = [other for other in routes if other is not route and route.turns_with(other) == 1]
     follows_a_jump = any(other.times_s[0] < first_s for other in others)
     ends_in_a_jump = any(other.times_s[-1] > last_s for other in others)
-    return (first_s if follows_a_jump else 0.0), (last_s - STRETCH_S if ends_in_a_jump else length_s)
+    return (first_s if follows_a_jump else 0.0), (
+        max(first_s + 1, last_s - STRETCH_S) if ends_in_a_jump else length_s
+    )
 
 
 def _surplus_sign(surplus: Surplus) -> int:

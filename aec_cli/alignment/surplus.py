@@ -21,6 +21,8 @@ FIRST_BIN, BANDS, BINS_A_BAND = 16, 6, 32  # 250 Hz to 3.25 kHz
 STRETCH_S = 8 * FRAMES_A_CELL * HOP / RATE  # read along one line
 GAIN_SOUNDINGS = 12  # from which the gain is taken
 SURPLUS_RATIO = 2.0  # in power; two sounds seldom cancel by this much over a whole cell
+COPY_SURPLUS_RATIO = 1.25  # where the gain is exact; less would count a codec's noise
+ALONE_RATIO = 10.0  # a sound and its own echo seldom cancel by this much
 LOUD_SHARE = 0.03  # of the shared sound's power; a surplus under it may be a microphone's hiss
 
 
@@ -31,21 +33,29 @@ class Surplus:
     loud: int  # in either recording
     far: int
     mic: int
+    mic_alone: int  # of those, the ones that no chance cancellation explains
 
 
-def count_surplus(far: Source, mic: Source, route: Route, start_s: float, end_s: float) -> Surplus:
+def count_surplus(
+    far: Source, mic: Source, route: Route, extent_s: tuple[float, float], gain: float | None
+) -> Surplus:
+    """`gain` is the copy's in power, if it is known and the same in every band."""
     clear_s = [each.time_s - STRETCH_S / 2 for each in route.clearest[:GAIN_SOUNDINGS]]
     played, heard = np.concatenate(list(_cells(far, mic, route, clear_s)), axis=1)
     weights = np.minimum(played / played.mean(axis=0), heard / heard.mean(axis=0))
     gains = np.quantile(heard / played, 0.5, axis=0, weights=weights, method="inverted_cdf")
+    if gain is not None:  # a band may lean a little from it; more is the far end's own sound
+        gains = np.clip(gains, gain / COPY_SURPLUS_RATIO, gain * COPY_SURPLUS_RATIO)
     floor = LOUD_SHARE * np.mean(np.minimum(heard, gains * played))
-    loud = far_cells = mic_cells = 0
-    for played, heard in _cells(far, mic, route, np.arange(start_s, end_s, STRETCH_S).tolist()):
+    ratio = SURPLUS_RATIO if gain is None else COPY_SURPLUS_RATIO
+    counts = np.zeros(4, int)
+    for played, heard in _cells(far, mic, route, np.arange(*extent_s, STRETCH_S).tolist()):
         copied = gains * played
-        loud += int(np.count_nonzero(np.maximum(copied, heard) > floor))
-        far_cells += int(np.count_nonzero(copied > SURPLUS_RATIO * heard + floor))
-        mic_cells += int(np.count_nonzero(heard > SURPLUS_RATIO * copied + floor))
-    return Surplus(loud, far_cells, mic_cells)
+        loud = np.maximum(copied, heard) > floor
+        in_far = copied > ratio * heard + floor
+        in_mic, in_mic_alone = (heard > times * copied + floor for times in (ratio, ALONE_RATIO))
+        counts += np.count_nonzero([loud, in_far, in_mic, in_mic_alone], axis=(1, 2))
+    return Surplus(*counts.tolist())
 
 
 def _cells(far: Source, mic: Source, route: Route, starts_s: list[float]) -> Iterator[np.ndarray]:

@@ -81,10 +81,11 @@ def test_another_microphone_in_the_room_serves_as_the_far_end(clock):
     assert "debleed" in report.warnings[0]
 
 
-@pytest.mark.parametrize("echo_gain", [0, 0.3])
-def test_a_mix_that_holds_the_microphone_is_named(echo_gain):
+@pytest.mark.parametrize("delay_s", [0.01, 0.03, 0.08])
+@pytest.mark.parametrize("echo_gain", [0, 0.1, 0.3, 1.2, 4])
+def test_a_mix_that_holds_the_microphone_is_named_however_loud_its_echo(echo_gain, delay_s):
     remote, talker = conversation(SECONDS)
-    scene = Scene(remote, echo_gain * play(remote, room(1, 0.05)), talker + hiss(len(talker)))
+    scene = Scene(remote, echo_gain * play(remote, room(1, delay_s)), talker + hiss(len(talker)))
     assert "is a mix" in untouched_because(scene.but(far=remote + scene.mic))
 
 
@@ -121,3 +122,12 @@ def test_identical_inputs_give_silence_and_say_so():
     out, report = Scene(far, far, 0 * far).cancel()
     assert ratio_db(far, out) > 40
     assert "same sound throughout" in report.warnings[0]
+
+
+@pytest.mark.parametrize("source", ["noise", "speech"])
+@pytest.mark.parametrize("delay_s", [0, 0.03])
+@pytest.mark.parametrize("taps", [[0.5], [0.5, -0.3, 0.2], [0.6, 0.3], [0.9, 0.1], [1, 0, 0, -0.4, 0.2]])
+def test_a_short_made_up_path_with_no_talker_is_an_echo(taps, delay_s, source):
+    far = 500 * hiss(at(8), seed=1) if source == "noise" else call(8).far
+    scene = Scene(far, play(far, np.pad(taps, (at(delay_s), 0))), hiss(len(far)))
+    assert scene.removed_db(scene.cancel()[0]) > 25
