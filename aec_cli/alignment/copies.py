@@ -1,4 +1,4 @@
-"""Whether a route is a plain copy at times: one gain at every frequency, which no room or loudspeaker gives."""
+"""Whether a route is a plain copy at times: one gain at every frequency, which no room gives."""
 
 import numpy as np
 
