@@ -86,5 +86,5 @@ def test_an_unreachable_scheduler_is_one_sentence(monkeypatch):
 
 def test_a_missing_extra_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(AecError, match=r"pip install '\.\[cluster\]'"):
+    with pytest.raises(AecError, match=r'pip install "\.\[cluster\]"'):
         connect("unused")
