@@ -12,4 +12,4 @@ def optional_import(name: str) -> ModuleType | None:
 
 
 def install_advice(missing: str | None) -> str:
-    return f"{missing} is missing: run `pip install -e '.[benchmark]'` in gmee-aec's source folder."
+    return f'{missing} is missing: run `pip install -e ".[benchmark]"` in the source folder of gmee-aec.'

@@ -70,7 +70,8 @@ def _sides(source: Source, listener: Source) -> Sides:
 def _candidate(judged: list[JudgedRoute]) -> _Candidate | None:
     """The source's owner shows the listener the faintest. A third person shows the two more alike."""
     echoes = [each.route for each in judged if each.is_echo and each.is_certain]
-    is_mix = len(judged) == 1 and judged[0].is_instant_copy  # a recorder's mixed track is no microphone
+    # A recorder's mixed track is no microphone.
+    is_mix = any(each.is_instant_copy and each.has_one_gain for each in judged)
     if is_mix or not echoes:
         return None
     faintest_db = min(route.ratio_db for route in echoes)

@@ -30,14 +30,25 @@ class JudgedRoute:
     own_clues_db: float  # ringing and surplus
     delay_clue_db: float
     surplus: Surplus | None  # counted only where the route has no room, or is a plain copy at times
+    has_one_gain: bool  # at every frequency
 
     @property
     def is_echo(self) -> bool:
-        return self.own_clues_db + self.delay_clue_db > 0
+        # The delay's sign breaks a tie, but does not overrule half as much evidence for the talker.
+        return self.own_clues_db + self.delay_clue_db > DELAY_WORTH_DB / 2
 
     @property
     def is_certain(self) -> bool:
         return abs(self.own_clues_db + self.delay_clue_db) > DRY_DB
+
+    @property
+    def is_split(self) -> bool:
+        """Each recording has sound that the other lacks, and only the delay says which way this went."""
+        return (
+            not self.is_certain
+            and self.surplus is not None
+            and min(self.surplus.far, self.surplus.mic_alone) > 1
+        )
 
     @property
     def is_instant_copy(self) -> bool:
@@ -63,7 +74,7 @@ def judge_routes(far: Source, mic: Source, routes: list[Route]) -> list[JudgedRo
             else:
                 clues_db += SURPLUS_WORTH_DB * _surplus_sign(surplus)
         delay_clue_db = _delay_clue_db(route, routes, judged)
-        judged.append(JudgedRoute(route, clues_db, delay_clue_db, surplus))
+        judged.append(JudgedRoute(route, clues_db, delay_clue_db, surplus, gain is not None))
     return judged
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from aec_cli.alignment.absences import find_absences
 from aec_cli.alignment.arrivals import find_arrivals
 from aec_cli.alignment.coarse import Vote, find_votes
-from aec_cli.alignment.direction import JudgedRoute, is_way_back, judge_routes
+from aec_cli.alignment.direction import LONGEST_TRIP_S, JudgedRoute, judge_routes
 from aec_cli.alignment.fitting import fit_rough_runs
 from aec_cli.alignment.following import Sides, Trail, follow_route, follow_votes, map_route, map_runs
 from aec_cli.alignment.onsets import OnsetMatcher
@@ -66,7 +66,7 @@ def _align(sides: Sides, max_delay_s: float, pool: ThreadPool, progress: Progres
     if not echoes:
         return Alignment(None, way_back=way_back) if way_back else _along_a_faint_route(sides, found, pool)
     echo = echoes[0]
-    if way_back and way_back.is_instant_copy and is_way_back(way_back.route, echo.route):
+    if way_back and way_back.is_instant_copy and 0 < echo.route.later_than(way_back.route) < LONGEST_TRIP_S:
         return Alignment(None, echo, way_back)  # the far end holds the echo too, so it cannot predict it
 
     arrivals_s = [each for each in find_arrivals(sides, echo.route) if each > 0 or not way_back]

@@ -8,7 +8,7 @@ import numpy as np
 
 from aec_cli import limits
 from aec_cli.alignment.bleed import Bleed, boundary_db
-from aec_cli.alignment.direction import is_way_back
+from aec_cli.alignment.direction import LONGEST_TRIP_S
 from aec_cli.alignment.following import Sides, follow_route, map_route
 from aec_cli.alignment.search import Alignment, find_alignment
 from aec_cli.alignment.timemap import AlignedFar, TimeMap
@@ -151,7 +151,7 @@ def _hearing_each_other(
     if alignment.time_map is None or alignment.echo is None or alignment.way_back is None:
         return None
     echo, way_back = alignment.echo.route, alignment.way_back.route
-    if not is_way_back(way_back, echo):
+    if not 0 < echo.later_than(way_back) < LONGEST_TRIP_S:
         return None
     boundary, in_far_end = boundary_db(echo, way_back), []
     if echo.later_than(way_back) < ACROSS_A_TABLE_S:

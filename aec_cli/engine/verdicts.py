@@ -47,6 +47,11 @@ def _cautions(far: str, mic: str, alignment: Alignment) -> Iterator[str]:
         )
     elif alignment.echo and alignment.echo.is_instant_copy and alignment.echo.is_whole:
         yield f"{far} and {mic} hold the same sound throughout, so all of it is removed as echo."
+    elif alignment.echo and alignment.echo.is_split:
+        yield (
+            f"The sound that {mic} shares with {far} was taken for an echo only because it comes later; "
+            "listen to check that the talker is still there."
+        )
 
 
 def _why_untouched(far: str, mic: str, way_back: JudgedRoute | None) -> tuple[UntouchedReason, str]:

@@ -131,3 +131,11 @@ def test_a_short_made_up_path_with_no_talker_is_an_echo(taps, delay_s, source):
     far = 500 * hiss(at(8), seed=1) if source == "noise" else call(8).far
     scene = Scene(far, play(far, np.pad(taps, (at(delay_s), 0))), hiss(len(far)))
     assert scene.removed_db(scene.cancel()[0]) > 25
+
+
+def test_an_echo_known_only_by_its_delay_comes_with_a_caution():
+    scene = call()
+    is_heard = np.arange(len(scene.far)) % at(5) < at(3)
+    report = scene.but(echo=monitored(-6, 0.05)(scene.far) * is_heard).cancel()[1]
+    assert report.echo_found
+    assert "only because it comes later" in report.warnings[0]

@@ -123,3 +123,11 @@ def test_a_setting_that_is_not_used_is_refused():
 def test_the_shortest_tracks_come_back(frames):
     tracks = [hiss(frames, seed) for seed in range(2)]
     np.testing.assert_array_equal(aec_cli.debleed(tracks, RATE)[0], tracks)
+
+
+def test_a_mix_among_the_microphones_is_left_out_of_it():
+    wanted, bleed = table(conversation(24))
+    tracks = [own + heard for own, heard in zip(wanted, bleed, strict=True)]
+    outputs, reports = aec_cli.debleed([*tracks, sum(tracks)], RATE)
+    assert who_hears_whom(reports) == [[2], [1], []]
+    assert min(removed_db(wanted, bleed, outputs[:2])) > 25
