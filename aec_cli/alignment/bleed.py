@@ -1,7 +1,7 @@
 """Which of several microphones hears whose owner, and along which time map."""
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from aec_cli.dsp.source import Source
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 
+FIRST_HAND_SHARE = 0.2  # of a route's soundings; an empty chair gets fewer, at the ends of turns
 OWNER_MARGIN_DB = 10.0  # over the bleed, where no way back shows how loud the owner is beside it
 
 
@@ -52,7 +53,7 @@ def find_bleeds(
         for source, listener, seen in (a, b, routes), (b, a, mirrored):
             if candidate := _candidate(judge_routes(tracks[source], tracks[listener], seen)):
                 candidates[source, listener] = candidate
-    real = {pair: each for pair, each in candidates.items() if not _is_second_hand(*pair, candidates)}
+    real = {pair: own for pair in candidates if (own := _first_hand(*pair, candidates))}
 
     bleeds: list[list[Bleed]] = [[] for _ in tracks]
     for (source, listener), each in sorted(real.items()):
@@ -79,14 +80,20 @@ def _candidate(judged: list[JudgedRoute]) -> _Candidate | None:
     return _Candidate(joined(own), [each.route for each in judged if each.route not in own])
 
 
-def _is_second_hand(source: int, listener: int, candidates: dict[tuple[int, int], _Candidate]) -> bool:
-    """Whether the source itself only hears a third person at those times, as an empty chair does."""
-    said_s = candidates[source, listener].route.mirrored().times_s
+def _first_hand(
+    source: int, listener: int, candidates: dict[tuple[int, int], _Candidate]
+) -> _Candidate | None:
+    """The route without the times at which its source only hears a third person, if any are left."""
+    candidate = candidates[source, listener]
+    said_s = candidate.route.mirrored().times_s
     explained = np.zeros(len(said_s), bool)
     for (third, hearer), other in candidates.items():
         if hearer == source and third != listener:
-            heard_s = other.route.times_s
-            explained |= np.searchsorted(heard_s, said_s - FOREIGN_S) < np.searchsorted(
-                heard_s, said_s + FOREIGN_S
-            )
-    return bool(explained.mean() > 0.5)
+            lows, highs = np.searchsorted(other.route.times_s, (said_s - FOREIGN_S, said_s + FOREIGN_S))
+            explained |= lows < highs
+    if np.mean(~explained) < FIRST_HAND_SHARE:
+        return None
+    own, second_hand = (
+        Route(tuple(compress(candidate.route.soundings, part))) for part in (~explained, explained)
+    )
+    return _Candidate(own, [*candidate.others, second_hand])

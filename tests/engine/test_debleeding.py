@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile as sf
-from scenes import RATE, at, conversation, delayed, hiss, ratio_db, table
+from scenes import RATE, at, conversation, delayed, hiss, play, ratio_db, room, table
 from scipy.signal import resample_poly
 
 import aec_cli
@@ -131,3 +131,16 @@ def test_a_mix_among_the_microphones_is_left_out_of_it():
     outputs, reports = aec_cli.debleed([*tracks, sum(tracks)], RATE)
     assert who_hears_whom(reports) == [[2], [1], []]
     assert min(removed_db(wanted, bleed, outputs[:2])) > 25
+
+
+def test_a_third_person_who_arrives_at_the_same_delay_hides_no_route():
+    host, guest, talkative = conversation(36, people=3)
+    host[at(16) :] = 0
+    delays_ms = [[0, 6, 3], [4, 0, 7], [5, 7, 0]]  # the guest hears both others 4 ms after the host does
+    voices = [host, guest, talkative + np.roll(talkative, at(4.4)) * (np.arange(at(36)) > at(17))]
+    wanted = [voice + hiss(at(36), k) for k, voice in enumerate(voices)]
+    bleed = [
+        sum(0.25 * play(voices[k], room(3 * own + k, delays_ms[own][k] / 1000)) for k in range(3) if k != own)
+        for own in range(3)
+    ]
+    assert who_hears_whom(debleed(wanted, bleed)[1]) == [[2, 3], [1, 3], [1, 2]]
