@@ -12,6 +12,7 @@ ERROR_AT_UNIT_SCORE_S = 1e-4  # a sighting's standard error is this over its sco
 STEP_S = 1.5e-4  # a smaller step between sightings is noise or movement, and left to the filter
 DRIFT_DOUBT = 4e-5  # how far the true drift may be from a chapter's, across a silence
 SHORT_RUN, SHORT_RUN_SHARE = 2, 0.4  # so few sightings must reach this share of their neighbours' scores
+ONLY_SIGHTING_SCORE = 16.0  # where one is all there is; a voice and a song at one pitch reach 12
 MIN_LINE_SIGHTINGS = 3
 BEND_CHI_SQUARE = 40.0  # what two lines must gain over one; less follows noise, more misses wander
 DRIFT_PRIOR = 1e-5  # the standard error of a chapter's drift, which steadies a short run
@@ -72,7 +73,7 @@ def _is_believable(runs: list[list[Sighting]], index: int) -> bool:
     run, before, after = runs[index], runs[max(0, index - 1) : index], runs[index + 1 : index + 2]
     score = max(each.score for each in run)
     if len(run) > SHORT_RUN or not (before or after):
-        return len(run) > 1 or score > LONE_SCORE
+        return len(run) > 1 or score > ONLY_SIGHTING_SCORE
     if before and after:
         step_in_s, step_out_s = _step_s(before[0][-1], run[0]), _step_s(run[-1], after[0][0])
         if abs(step_in_s + step_out_s) < 2 * STEP_S:  # there and straight back
