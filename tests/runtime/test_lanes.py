@@ -13,6 +13,7 @@ def arithmetic(a, b, x, complex_results, real_results):
     lanes.store(complex_results, 0, 0, scratch[1] / r + scratch[0])
     lanes.store(complex_results, 1, 0, lanes.multiply_add(lanes.as_complex(r), z, w))
     lanes.store(complex_results, 2, 0, lanes.if_less(r, 4, z, w))
+    lanes.store(complex_results, 3, 0, lanes.times_i(z) + r * b[0, 5])
     lanes.store(real_results, 0, 0, lanes.sqrt(lanes.power(z)) - lanes.real(w))
     lanes.store(real_results, 1, 0, lanes.minimum(lanes.maximum(r, 2), 6) + lanes.total(r))
     lanes.store(real_results, 2, 0, lanes.log2(r))
@@ -24,14 +25,30 @@ def copy(source, row, column, target, target_row, target_column):
     lanes.store(target, target_row, target_column, lanes.load(source, row, column))
 
 
+@kernel
+def transposed(square, result):
+    rows, pairs = lanes.real_scratch(17), lanes.complex_scratch(10)
+    for row in range(16):
+        rows[1 + row] = lanes.load(square, row, 0)
+    lanes.transpose(rows, 1, pairs, 2)
+    for row in range(8):
+        lanes.store(result, row, 0, pairs[2 + row])
+
+
+def test_a_transposed_square_fills_complex_lanes_two_rows_at_a_time():
+    square, result = np.arange(256, dtype=np.float32).reshape(16, 16), np.zeros((8, 16), np.complex64)
+    transposed(square, result)
+    np.testing.assert_array_equal(result, square.T[::2] + 1j * square.T[1::2])
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_arithmetic_matches_numpy(seed):
     rng = np.random.default_rng(seed)
     a, b = rng.normal(size=(2, 1, 32)).astype(np.float32).view(np.complex64)
     x = rng.uniform(0.1, 8, (1, 16)).astype(np.float32)
-    complex_results, real_results = np.zeros((3, 16), np.complex64), np.zeros((4, 16), np.float32)
+    complex_results, real_results = np.zeros((4, 16), np.complex64), np.zeros((4, 16), np.float32)
     arithmetic(a, b, x, complex_results, real_results)
-    expected = np.vstack([(a * b.conj() - 2 * x) / x, x + a * b, np.where(x < 4, a, b)])
+    expected = np.vstack([(a * b.conj() - 2 * x) / x, x + a * b, np.where(x < 4, a, b), 1j * a + x * b[0, 5]])
     np.testing.assert_allclose(complex_results, expected, rtol=1e-5, atol=1e-5)
     expected = np.vstack([np.abs(a) - b.real, x.clip(2, 6) + x.sum(), np.log2(x)])
     np.testing.assert_allclose(real_results[:3], expected, atol=1e-3)

@@ -19,9 +19,11 @@ from aec_cli.runtime.lanes.functions import (
     power,
     real,
     sqrt,
+    times_i,
     total,
 )
-from aec_cli.runtime.lanes.memory import complex_scratch, load, real_scratch, store
+from aec_cli.runtime.lanes.memory import load, store
+from aec_cli.runtime.lanes.scratch import complex_scratch, real_scratch, transpose
 
 __all__ = [
     "WIDTH",
@@ -41,5 +43,7 @@ __all__ = [
     "real_scratch",
     "sqrt",
     "store",
+    "times_i",
     "total",
+    "transpose",
 ]

@@ -1,4 +1,4 @@
-"""The two lane types, and arithmetic on them. Plain real numbers mix in and fill every lane."""
+"""The two lane types, and arithmetic on them. Plain numbers mix in and fill every lane."""
 
 import operator
 from collections.abc import Callable
@@ -44,13 +44,17 @@ def broadcast(builder: Any, number: Any, count: int) -> Any:
 def unpack(context: Any, builder: Any, value: Any, value_type: Any) -> Parts:
     if isinstance(value_type, LanesType):
         return cgutils.unpack_tuple(builder, value, value_type.parts)
+    if isinstance(value_type, types.Complex):
+        number = context.cast(builder, value, value_type, types.complex64)
+        return [broadcast(builder, builder.extract_value(number, part), WIDTH) for part in range(2)]
     return [broadcast(builder, context.cast(builder, value, value_type, types.float32), WIDTH)]
 
 
 def widest(*operands: Any) -> LanesType | None:
-    if not all(isinstance(each, (LanesType, types.Float, types.Integer)) for each in operands):
+    if not all(isinstance(each, (LanesType, types.Number)) for each in operands):
         return None
-    return COMPLEX if COMPLEX in operands else REAL
+    is_complex = any(each == COMPLEX or isinstance(each, types.Complex) for each in operands)
+    return COMPLEX if is_complex else REAL
 
 
 def lowering(emit: Callable[..., Parts]) -> Callable[..., Any]:

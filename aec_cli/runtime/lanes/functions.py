@@ -102,6 +102,11 @@ def conj(_: Any, z: Any) -> Any:
 
 
 @intrinsic
+def times_i(_: Any, z: Any) -> Any:
+    return COMPLEX(COMPLEX), lowering(lambda builder, a: negate(builder, a[1:]) + a[:1])
+
+
+@intrinsic
 def power(_: Any, z: Any) -> Any:
     """|z|² of complex lanes."""
     return REAL(z), lowering(lambda builder, a: add(builder, *(multiply(builder, [x], [x]) for x in a)))
