@@ -1,7 +1,6 @@
 """Other arrivals of the same echo, too far from the first for one filter's tail: a second loudspeaker."""
 
 import numpy as np
-from scipy import fft
 
 from aec_cli.alignment.direction import DRY_DB
 from aec_cli.alignment.following import Sides
@@ -9,6 +8,7 @@ from aec_cli.alignment.narrowband import RATE, read_narrowband
 from aec_cli.alignment.routes import REFLECTION_S, Route
 from aec_cli.alignment.soundings import ringing_db
 from aec_cli.alignment.timemap import Piece
+from aec_cli.dsp.fourier import irfft, rfft
 from aec_cli.dsp.maps import smooth
 
 SIZE = 1 << 16  # of the far end in one excerpt: 8 s
@@ -45,16 +45,16 @@ def find_arrivals(sides: Sides, route: Route) -> list[float]:
 def _responses(sides: Sides, line: Piece, middle_s: float) -> tuple[np.ndarray, np.ndarray]:
     """The energy at each lag of the far end's response at the microphone, and of its match with itself."""
     start_s = middle_s - SIZE / RATE / 2
-    played = fft.rfft(read_narrowband(sides.far, start_s, SIZE, line)[0])
+    played = rfft(read_narrowband(sides.far, start_s, SIZE, line)[0])
     heard = read_narrowband(sides.mic, start_s, SIZE)[0]
     heard[:REACH] = heard[-REACH:] = 0  # so that no lag wraps around
-    heard = fft.rfft(heard)
+    heard = rfft(heard)
     played_power, heard_power = np.abs(played) ** 2, np.abs(heard) ** 2
     usual_played, usual_heard = smooth(np.stack([played_power, heard_power]), 1, WHITENING_BINS) + 1e-3
     # Division by the far end's own fine structure takes most of its repeats out of the response.
     inverse = played.conj() / (played_power + usual_played)
     spectra = np.stack([heard * inverse * np.sqrt(usual_played / usual_heard), played * inverse])
-    response, repeats = np.fft.fftshift(fft.irfft(spectra, SIZE) ** 2, axes=1)
+    response, repeats = np.fft.fftshift(irfft(spectra, SIZE) ** 2, axes=1)
     return response, repeats
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import fft
 
 from aec_cli.alignment.narrowband import RATE, read_narrowband
+from aec_cli.dsp.fourier import irfft, rfft
 from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.source import Source
 from aec_cli.dsp.stft import stft
@@ -87,7 +87,7 @@ class OnsetMatcher:
 
 def _match(mic: _Chunk, far: _Chunk) -> np.ndarray:
     by_window_pair = (mic.spectra.conj() @ far.spectra.swapaxes(1, 2)).reshape(len(mic.spectra), -1)
-    products = fft.irfft(by_window_pair.T)[:, :WINDOW].reshape(-1, CHUNK)
+    products = irfft(by_window_pair.T)[:, :WINDOW].reshape(-1, CHUNK)
     return products * far.scale * (mic.scale[::WINDOW, None] / CHANCE_CORRELATION)
 
 
@@ -98,7 +98,7 @@ def _chunk(source: Source, first_frame: int, frames_a_window: int) -> _Chunk:
     powers = np.sum([_band_powers(each) for each in samples], axis=0)
     onsets = _onsets(powers)[:, margin : margin + CHUNK + WINDOW]
     windows = np.lib.stride_tricks.sliding_window_view(onsets, frames_a_window, axis=1)[:, :CHUNK:WINDOW]
-    spectra = fft.rfft(windows, 2 * WINDOW).T
+    spectra = rfft(np.pad(windows, ((0, 0), (0, 0), (0, 2 * WINDOW - frames_a_window)))).T
     energy = np.concatenate([[0], np.cumsum(np.sum(onsets**2, axis=0), dtype=np.float64)])
     scale = (energy[WINDOW:-1] - energy[:CHUNK] + QUIET_ENERGY) ** -0.5
     return _Chunk(np.ascontiguousarray(spectra), scale.astype(np.float32))

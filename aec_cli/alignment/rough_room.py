@@ -1,10 +1,10 @@
 """A rough echo path, and how much subtracting its echo gains at each moment."""
 
 import numpy as np
-from scipy import fft
 
 from aec_cli.alignment.narrowband import RATE, read_narrowband
 from aec_cli.alignment.timemap import Piece
+from aec_cli.dsp.fourier import fast_size, irfft, rfft
 from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.source import Source
 from aec_cli.dsp.stft import stft
@@ -24,7 +24,7 @@ def rough_room(far: Source, mic: Source, lines: list[Piece]) -> np.ndarray:
         weights = 1 / (smooth(power(heard), 1, 17) + 1)
         cross += np.sum(weights * heard * played.conj(), axis=0)
         far_power += np.sum(weights * power(played), axis=0)
-    response = fft.irfft(cross / (far_power + 0.02 * np.median(far_power) + 1e-12))
+    response = irfft(cross / (far_power + 0.02 * np.median(far_power) + 1e-12))
     return np.roll(response, ROOM_LEAD)[: ROOM_SIZE // 4]
 
 
@@ -33,8 +33,8 @@ def subtraction_gains(
 ) -> np.ndarray:
     """For each frame, the log of how much quieter the microphone gets less the echo along `line`."""
     played = read_narrowband(far, start_s - (len(room) - ROOM_LEAD) / RATE, count + len(room), line)[0]
-    size = fft.next_fast_len(len(played), real=True)
-    echo = fft.irfft(fft.rfft(played, size) * fft.rfft(room, size), size)[len(room) :][:count]
+    size = fast_size(len(played))
+    echo = irfft(rfft(played, size) * rfft(room, size), size)[len(room) :][:count]
     heard = read_narrowband(mic, start_s, count)[0]
     given, left = (smooth(power(stft(samples, HOP)), 1, 5)[:, 4:] + 1e-3 for samples in (heard, heard - echo))
     return np.log(given / left).sum(axis=1, dtype=np.float64)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from aec_cli.alignment.drift import SIZE, Span
 from aec_cli.alignment.narrowband import RATE
 from aec_cli.alignment.tracking import SURE_SCORE, row_medians
+from aec_cli.dsp.fourier import irfft
 
 REACH = round(0.085 * RATE)  # searched either side of the coarse delay
 # Ringing is measured between these distances from the peak. Nearer, a loudspeaker's own phase counts too.
@@ -31,7 +31,7 @@ class Sounding:
 
 def take_soundings(span: Span, blocks: np.ndarray, drift: float) -> list[Sounding]:
     """One for each of the span's `blocks` that has a clear peak."""
-    energies = np.sum(fft.irfft(blocks, SIZE) ** 2, axis=1)
+    energies = np.sum(irfft(blocks, SIZE) ** 2, axis=1)
     energies = np.fft.fftshift(energies, axes=1)
     searched = energies[:, SIZE // 2 - REACH : SIZE // 2 + REACH]
     chance = 1.48**2 * row_medians(searched[:, ::4]) + 1e-12

@@ -8,10 +8,10 @@ Each loudspeaker has a signature of its own, or their taking turns would look li
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from aec_cli.alignment.drift import BINS, RADIANS_A_SECOND, SIZE, SPAN_TOLERANCE_S, Span, phasors
 from aec_cli.alignment.narrowband import RATE
+from aec_cli.dsp.fourier import irfft
 
 OVERSAMPLING = 2
 LAG_S = 1 / (OVERSAMPLING * RATE)
@@ -93,7 +93,7 @@ class Tracker:
         return np.roll(energy, len(energy) // 2 - int(np.argmax(energy)))
 
     def _energy(self) -> np.ndarray:
-        return np.fft.fftshift(np.sum(fft.irfft(self._first_signature, OVERSAMPLING * SIZE) ** 2, axis=0))
+        return np.fft.fftshift(np.sum(irfft(self._first_signature, OVERSAMPLING * SIZE) ** 2, axis=0))
 
 
 def row_medians(values: np.ndarray) -> np.ndarray:
@@ -106,7 +106,7 @@ def _match(blocks: np.ndarray, signatures: np.ndarray) -> tuple[np.ndarray, np.n
     cross = np.sum(blocks * signatures.conj(), axis=1)
     # Half whitened, so that a few loud bins, a hum say, cannot pass for a broad match.
     cross /= np.sqrt(np.abs(cross)) + np.float32(1e-12)
-    correlation = np.roll(fft.irfft(cross, OVERSAMPLING * SIZE), REACH, axis=1)[:, : 2 * REACH]
+    correlation = np.roll(irfft(cross, OVERSAMPLING * SIZE), REACH, axis=1)[:, : 2 * REACH]
     lags_s = (np.argmax(correlation, axis=1) - REACH) * LAG_S
     turned = cross * phasors(lags_s)
     # One Newton step to the peak between samples.

@@ -1,8 +1,8 @@
 """Mean-square deviation between the estimated echo path and the true one."""
 
 import numpy as np
-from scipy import fft
 
+from aec_cli.dsp.fourier import fast_size, irfft, rfft
 from aec_cli.metrics.erle import CEILING_DB
 
 
@@ -10,9 +10,9 @@ def delayed(responses: np.ndarray, delay: float, length: int) -> np.ndarray:
     """The first `length` samples of `responses` once moved later by `delay` samples, whole or not."""
     whole = round(delay)
     if abs(delay - whole) > 1e-3:
-        size = fft.next_fast_len(responses.shape[-1] + 64, real=True)
-        turn = np.exp(-2j * np.pi * fft.rfftfreq(size) * (delay - whole))
-        responses = fft.irfft(fft.rfft(responses, size) * turn, size)
+        size = fast_size(responses.shape[-1] + 64)
+        turn = np.exp(-2j * np.pi * np.fft.rfftfreq(size) * (delay - whole))
+        responses = irfft(rfft(responses, size) * turn, size)
     placed = np.zeros((*responses.shape[:-1], length))
     part = responses[..., max(0, -whole) : max(0, length - whole)]
     placed[..., max(0, whole) :][..., : part.shape[-1]] = part

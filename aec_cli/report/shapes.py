@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
+from aec_cli.dsp.fourier import fast_size, rfft
 from aec_cli.engine.exhibits import Clip
 from aec_cli.result import Curve
 
@@ -27,13 +27,13 @@ class Spectrogram:
 
 
 def spectrogram(clip: Clip) -> Spectrogram:
-    size = fft.next_fast_len(round(WINDOW_S * clip.rate), real=True)
+    size = fast_size(round(WINDOW_S * clip.rate))
     window = np.hanning(size).astype(np.float32)
     padded = np.pad(clip.samples, (size // 2, size - size // 2))
     hop = int(np.clip(len(clip.samples) // COLUMNS, 1, size // 2))
     frames = np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]
     columns = np.split(frames, _starts(len(frames), COLUMNS)[1:])
-    power = np.array([np.square(np.abs(fft.rfft(part * window)), dtype=float).mean(0) for part in columns])
+    power = np.array([np.square(np.abs(rfft(part * window)), dtype=float).mean(0) for part in columns])
 
     top_hz = min(clip.rate / 2, HIGHEST_HZ)
     edges = np.round(np.linspace(0, 1, ROWS + 1) ** 2 * top_hz * size / clip.rate).astype(int)

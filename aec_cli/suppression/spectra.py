@@ -6,41 +6,27 @@ A column is one bin up to 4 kHz, where voices have harmonics, and four bins from
 from functools import cache
 
 import numpy as np
-from scipy import fft
 
+from aec_cli.dsp.frame_transform import to_samples, to_spectra
 from aec_cli.runtime.kernels import kernel
 from aec_cli.runtime.lanes import WIDTH, conj, load, real, store
 
 FINE_BINS, POOLED_BINS = 256, 4
 COLUMNS = 320
 BINS = FINE_BINS + (COLUMNS - FINE_BINS) * POOLED_BINS  # that the columns cover
-BATCH_SAMPLES = 1 << 16  # transformed at a time, so that the frames stay in the CPU's cache
 
 
 def analyse(samples: np.ndarray, hop: int, bins: int = BINS) -> np.ndarray:
     """(frames, bins), with zeros above half the rate. Frame t is centred on sample t·hop.
 
-    A sound has the same spectrum at every rate.
+    `samples` is a whole number of hops. A sound has the same spectrum at every rate.
     """
-    padded = np.pad(samples.astype(np.float32, copy=False), (hop, hop + -len(samples) % hop))
-    frames = np.lib.stride_tricks.sliding_window_view(padded, 2 * hop)[::hop]
-    spectra = np.zeros((len(frames), bins), np.complex64)
-    window, batch = _window(hop) / hop, BATCH_SAMPLES // hop
-    for first in range(0, len(frames), batch):
-        spectra[first : first + batch, : hop + 1] = fft.rfft(frames[first : first + batch] * window)[:, :bins]
-    return spectra
+    return to_spectra(samples, hop, _window(hop) / hop, bins)
 
 
 def synthesise(spectra: np.ndarray, hop: int) -> np.ndarray:
     """Invert `analyse`, to samples in the shape (hops, hop)."""
-    hops = np.zeros((len(spectra) + 1, hop), np.float32)
-    window, batch = _window(hop) * hop, BATCH_SAMPLES // hop
-    for first in range(0, len(spectra), batch):
-        frames = fft.irfft(spectra[first : first + batch], 2 * hop)
-        frames *= window
-        hops[first : first + len(frames)] += frames[:, :hop]
-        hops[first + 1 : first + 1 + len(frames)] += frames[:, hop:]
-    return hops[1:-1]
+    return to_samples(spectra, hop, _window(hop) * hop, (len(spectra) - 1) * hop).reshape(-1, hop)
 
 
 @kernel

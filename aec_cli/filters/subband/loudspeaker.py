@@ -7,8 +7,8 @@ filter. A few rounds of the two on the loudest seconds find both. The filter gai
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
+from aec_cli.dsp.fourier import fast_size, irfft, rfft
 from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, read_excerpt
 from aec_cli.dsp.source import Source, loudest_stretch
@@ -25,6 +25,7 @@ KNEES = (0.5, 1.0, 1.6, 2.4, 3.5, 5.0)  # in RMS of the probe; the curve is stra
 ROUNDS = 4
 WORTHWHILE_DB = 0.15  # that a round must take off the typical error; a linear device gives a few hundredths
 FIT_BINS = 384  # up to 6 kHz
+ROOM_BINS = 2 * FIT_BINS  # the same, in the bank's longer frames
 
 
 @dataclass(frozen=True)
@@ -77,15 +78,17 @@ def _improvement(
 ) -> tuple[np.ndarray, float]:
     """With the room learnt from `probe`: the best change to the terms, and its lead over a plain gain."""
     bank = FilterBank(PROBE_SETTINGS, rate, len(probe.far), np.ones(1), ThreadPool(1))
-    left = probe.mic[0] - bank.synthesise(bank.adapt(bank.analyse(probe)))[0]
+    spectra = bank.analyse(probe)
+    spectra.far_power[:, ROOM_BINS:] = 0  # so that the bank passes over them as empty
+    left = probe.mic[0] - bank.synthesise(bank.adapt(spectra))[0]
     path, hop = bank.echo_path(), fast_hop(HOP_S, rate)
-    size, bins = fft.next_fast_len(len(left) + path.responses.shape[-1], real=True), min(FIT_BINS, hop)
-    room = fft.rfft(path.responses[0].astype(np.float32), size)
+    size, bins = fast_size(len(left) + path.responses.shape[-1]), min(FIT_BINS, hop)
+    room = rfft(path.responses[0].astype(np.float32), size)
 
     def cells(samples: np.ndarray) -> np.ndarray:
         return stft(samples, hop, 2 * hop, bins)[8:-2]  # the first frames lack their past
 
-    echoes = fft.irfft(np.sum(fft.rfft(shapes, size) * room, axis=1), size)
+    echoes = irfft(np.sum(rfft(shapes, size) * room, axis=1), size)
     design, errors = np.stack([cells(echo[path.lead :][: len(left)]) for echo in echoes]), cells(left)
     error_power = power(errors)
     floor = 1e-6 * error_power.mean() + 1e-12
