@@ -17,6 +17,16 @@ def power(spectra: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def summed_power(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each bin's power, summed with a weight for each frame, as (1, bins)."""
+    sums = np.zeros((1, spectra.shape[1]), np.float32)
+    for t in range(len(spectra)):
+        for column in range(0, spectra.shape[1], WIDTH):
+            store(sums, 0, column, load(sums, 0, column) + weights[t] * lanes.power(load(spectra, t, column)))
+    return sums
+
+
+@kernel
 def smooth(values: np.ndarray, frames: int, bins: int) -> np.ndarray:
     """The mean over a box of odd size around each cell, with zeros outside the map."""
     result = np.empty(values.shape, np.float32)

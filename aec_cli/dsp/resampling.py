@@ -26,14 +26,14 @@ def read_resampled(
     table = _sinc_table(max(1.0, round(step, 2)), taps)
     half = table.shape[1] // 2
     first = math.floor(start) - half + 1
-    block = np.ascontiguousarray(source.read(first, math.ceil(step * count) + 2 * half + 1).T)
-    result = np.empty((source.channels, count), np.float32)
+    spare = 4 * (half + math.ceil(step))  # two of `_decimate`'s rows
+    block = np.ascontiguousarray(source.read(first, math.ceil(step * count) + spare).T)
     if step == round(step):  # every sample has the same weights
         phase, share = divmod((start - math.floor(start)) * PHASES, 1)
-        weights = np.array([[1 - share, share]], np.float32) @ table[int(phase) :][:2]
-        _decimate(block, round(step), weights, result)
-    else:
-        _interpolate(block, start - math.floor(start), float(step), table, result)
+        weights = np.array([1 - share, share], np.float32) @ table[int(phase) :][:2]
+        return np.ascontiguousarray(_decimate(block, round(step), weights)[:, :count])
+    result = np.empty((source.channels, count), np.float32)
+    _interpolate(block, start - math.floor(start), float(step), table, result)
     return result
 
 
@@ -47,14 +47,17 @@ def _sinc_table(stretch: float, taps: int) -> np.ndarray:
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)  # a constant stays constant
 
 
-@kernel
-def _decimate(block: np.ndarray, step: int, weights: np.ndarray, result: np.ndarray) -> None:
-    for channel in range(len(block)):
-        for n in range(result.shape[1]):
-            products = fill(0)
-            for tap in range(0, weights.shape[1], WIDTH):
-                products += load(block, channel, n * step + tap) * load(weights, 0, tap)
-            result[channel, n] = total(products)
+def _decimate(block: np.ndarray, step: int, weights: np.ndarray) -> np.ndarray:
+    """As a matrix product: the samples in rows as long as the weights, and a column for each start."""
+    starts = -(-len(weights) // step)
+    row_length = starts * step
+    shifted = np.zeros((2 * row_length, starts), np.float32)
+    for k in range(starts):
+        shifted[k * step :][: len(weights), k] = weights
+    rows = block[:, : block.shape[1] // row_length * row_length].reshape(len(block), -1, row_length)
+    sums = rows[:, :-1] @ shifted[:row_length]
+    sums += rows[:, 1:] @ shifted[row_length:]
+    return sums.reshape(len(block), -1)
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from aec_cli import limits
 from aec_cli.algorithms import implementation
-from aec_cli.dsp.maps import power, smooth
+from aec_cli.dsp.maps import smooth, summed_power
 from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, Turn
 from aec_cli.dsp.stft import OVERLAP, fast_hop, istft, stft
 from aec_cli.errors import AecError
@@ -177,7 +177,8 @@ class FilterBank:
 
     def _band(self, spectra: Spectra, microphone: int, bins: slice, whole_taps: int) -> Band:
         mic, taps, width = spectra.mic[microphone], _band_taps(bins, whole_taps), bins.stop - bins.start
-        far = np.zeros((len(mic) + taps - 1, self._loudspeakers, width), np.complex64)
+        far = np.empty((len(mic) + taps - 1, self._loudspeakers, width), np.complex64)
+        far[-LEAD_FRAMES:] = 0
         past = taps - 1 - LEAD_FRAMES
         for channel, played in enumerate(spectra.far):
             far[:past, channel] = self._earlier_far[channel, -past - CUT_FRAMES : -CUT_FRAMES, bins]
@@ -228,9 +229,9 @@ def _band_taps(bins: slice, whole_taps: int) -> int:
 
 def _usual_power(spectra: np.ndarray, skipped: np.ndarray | None = None) -> np.ndarray:
     """Each bin's mean power, with a knock on the microphone counted as no more than loud speech."""
-    powers = power(spectra)
-    loudness = powers[:, :LOUDNESS_BINS:4].sum(axis=1) + np.float32(1e-20)
+    low = spectra[:, :LOUDNESS_BINS:4]
+    loudness = np.vecdot(low, low).real + np.float32(1e-20)
     weights = np.minimum(1, LOUDEST_FACTOR * np.quantile(loudness, LOUD_QUANTILE) / loudness)
     if skipped is not None:
         weights[skipped] = 0
-    return (weights / len(weights)).astype(np.float32)[None] @ powers
+    return summed_power(spectra, (weights / len(weights)).astype(np.float32))

@@ -45,13 +45,18 @@ def error_variances(
     variances = np.empty(errors.shape, np.float32)
     words, counts, logs = complex_scratch(NEIGHBOURS), real_scratch(NEIGHBOURS), real_scratch(NEIGHBOURS)
     width = math.log2(math.log2(math.e)) - alpha * math.log2(beta)  # G = 2^−2^(width + α·log₂d)
-    for t in range(len(errors)):
-        for column in range(0, errors.shape[1], WIDTH):
-            error, typical = load(errors, t, column), maximum(load(scale, 0, column), 1e-30)
-            _gather_neighbours(errors, t, column, words, counts)
+    for j in range(NEIGHBOURS):
+        counts[j] = fill(1)
+    for column in range(0, errors.shape[1], WIDTH):
+        least, typical = load(floor, 0, column), maximum(load(scale, 0, column), 1e-30)
+        error, log_typical = words[0], log2(typical)
+        for t in range(-2, len(errors)):
+            error = _move_on(errors, t, column, error, words)
+            if t < 0:  # the neighbourhood is still filling
+                continue
             if gamma > 0:
                 _quantise(words, counts, gamma**2 * typical)
-            own, log_typical = OWN_SHARE * power(error) + load(floor, 0, column), log2(typical)
+            own = OWN_SHARE * power(error) + least
             # Three short loops, because the CPU overlaps their turns better than one long loop's.
             for j in range(NEIGHBOURS):
                 logs[j] = log2(power(error - words[j]) + own) - log_typical
@@ -65,15 +70,19 @@ def error_variances(
 
 
 @inlined
-def _gather_neighbours(errors: np.ndarray, t: int, column: int, words: Any, counts: Any) -> None:
-    for j in range(NEIGHBOURS):
-        rows, bins = divmod(j + (j >= NEIGHBOURS // 2), 3)
-        words[j], counts[j] = load(errors, t + rows - 1, column + bins - 1), fill(1)
+def _move_on(errors: np.ndarray, t: int, column: int, last_error: Any, words: Any) -> Any:
+    """Frame t's errors. `words`, row by row, become their neighbours instead of frame t − 1's."""
+    words[0], words[1], words[2] = words[3], last_error, words[4]
+    words[3], error, words[4] = words[5], words[6], words[7]
+    for k in range(3):
+        words[5 + k] = load(errors, t + 1, column + k - 1)
+    return error
 
 
 @inlined
 def _quantise(words: Any, counts: Any, threshold_power: Any) -> None:
     """An error within the threshold of its nearest earlier word gives its count to that word."""
+    counts[0] = fill(1)
     for j in range(1, NEIGHBOURS):
         least, nearest = threshold_power, fill(j)
         for h in range(j):
