@@ -3,12 +3,14 @@
 import atexit
 import ctypes
 import gc
+import mmap
 import os
 import sys
 from contextlib import suppress
 
 GLIBC_TRIM_THRESHOLD, GLIBC_MMAP_MAX, GLIBC_ARENA_MAX = -1, -4, -8
 KEPT_FREE_BYTES = 1 << 30
+HUGE_PAGED_BYTES = KEPT_FREE_BYTES // 2
 
 
 def tune_for_speed() -> None:
@@ -18,9 +20,23 @@ def tune_for_speed() -> None:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     if sys.platform == "linux":
-        # Each segment needs the memory that the last one freed. Returning it costs a page fault every 4 KiB.
         with suppress(AttributeError, OSError):
-            set_option = ctypes.CDLL(None).mallopt
-            set_option(GLIBC_TRIM_THRESHOLD, KEPT_FREE_BYTES)
-            set_option(GLIBC_MMAP_MAX, 0)
-            set_option(GLIBC_ARENA_MAX, 1)
+            _tune_the_heap(ctypes.CDLL(None))
+
+
+def _tune_the_heap(libc: ctypes.CDLL) -> None:
+    import resource
+
+    # Each segment needs the memory that the last one freed. Returning it costs a page fault every 4 KiB.
+    libc.mallopt(GLIBC_TRIM_THRESHOLD, KEPT_FREE_BYTES)
+    libc.mallopt(GLIBC_MMAP_MAX, 0)
+    libc.mallopt(GLIBC_ARENA_MAX, 1)
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    if any(limit != resource.RLIM_INFINITY for limit in limits):
+        return
+    # Huge pages save a tenth of the time. This only marks the heap's addresses; it takes no memory.
+    libc.malloc.restype = ctypes.c_void_p
+    if start := libc.malloc(HUGE_PAGED_BYTES):
+        first_page = ctypes.c_void_p(start - start % mmap.PAGESIZE)
+        libc.madvise(first_page, ctypes.c_size_t(HUGE_PAGED_BYTES), mmap.MADV_HUGEPAGE)
+        libc.free(ctypes.c_void_p(start))
