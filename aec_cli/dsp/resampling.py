@@ -29,8 +29,9 @@ def read_resampled(
     spare = 4 * (half + math.ceil(step))  # two of `_decimate`'s rows
     block = np.ascontiguousarray(source.read(first, math.ceil(step * count) + spare).T)
     if step == round(step):  # every sample has the same weights
-        phase, share = divmod((start - math.floor(start)) * PHASES, 1)
-        weights = np.array([1 - share, share], np.float32) @ table[int(phase) :][:2]
+        position = (start - math.floor(start)) * PHASES
+        phase = min(int(position), PHASES - 1)  # just under a whole frame, the position is rounded up to it
+        weights = np.array([1 - (position - phase), position - phase], np.float32) @ table[phase:][:2]
         return np.ascontiguousarray(_decimate(block, round(step), weights)[:, :count])
     result = np.empty((source.channels, count), np.float32)
     _interpolate(block, start - math.floor(start), float(step), table, result)

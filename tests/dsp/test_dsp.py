@@ -47,6 +47,14 @@ def test_resampling_reads_a_tone_between_its_samples(step):
     np.testing.assert_allclose(read_resampled(source, 2000.37, step, 2000)[0], expected, atol=3e-4)
 
 
+@pytest.mark.parametrize("step", [1, 1.001, 3])
+def test_resampling_from_a_hair_before_a_sample_is_as_from_that_sample(step):
+    source = ArraySource(np.random.default_rng(0).normal(size=(900, 1)), 16000, "noise")
+    np.testing.assert_allclose(
+        read_resampled(source, -1e-18, step, 200), read_resampled(source, 0, step, 200), atol=1e-5
+    )
+
+
 def test_resampling_down_removes_what_would_alias():
     source = ArraySource(np.sin(0.45 * np.pi * np.arange(9000))[:, None], 48000, "tone")
     assert np.abs(read_resampled(source, 1000, 3, 2000)).max() < 3e-4
