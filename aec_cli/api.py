@@ -166,9 +166,12 @@ def _checked(settings: object) -> Settings:
         return settings
     if not settings:
         return Settings()
-    remedy = (
-        "Settings(**settings)" if isinstance(settings, dict) else 'one such as Settings(suppress="light")'
-    )
+    if isinstance(settings, dict):
+        remedy = "Settings(**settings)"
+    elif isinstance(settings, list | tuple):
+        remedy = "a list of filters to compare by keyword, as algorithms"
+    else:
+        remedy = 'one such as Settings(suppress="light")'
     raise SettingsError(f"settings must be a Settings, not a {type(settings).__name__}; give {remedy}.")
 
 
@@ -193,10 +196,20 @@ def _choices_for_all(settings: Settings) -> dict[str, object]:
 def _spellings(names: Iterable[FileName]) -> set[str]:
     """Each part of these names that a message may hold, whatever folder or extension it comes with."""
     parts: set[str] = set()
-    for name in map(os.fsdecode, names):
+    for name in map(_file_name, names):
         for path in PurePath(name), PurePath(os.path.realpath(name)):
             parts.update(path.parts, [path.stem])
     return parts
+
+
+def _file_name(name: FileName) -> str:
+    try:
+        return os.fsdecode(name)
+    except TypeError as error:
+        raise AecError(
+            f"A file's name must be text or a path, not {type(name).__name__}; "
+            "for arrays, use cancel or debleed."
+        ) from error
 
 
 def _reworded(report: AnyReport, users_texts: Iterable[str] = ()) -> AnyReport:

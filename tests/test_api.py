@@ -130,6 +130,29 @@ def test_channels_first_gets_the_remedy(name, run):
     assert f"like (channels, frames); give {name}.T," in str(error.value)
 
 
+@pytest.mark.parametrize(
+    ("mistake", "words"),
+    [
+        (lambda: aec_cli.compare(NOISE, NOISE, RATE, ["gmee", "lms"]), "as algorithms"),
+        (lambda: aec_cli.cancel("far.wav", "mic.wav", RATE), "^far must be an array.* cancel_files"),
+        (lambda: aec_cli.debleed([Path("a.wav"), Path("b.wav")], RATE), "must be an array.* debleed_files"),
+        (lambda: aec_cli.cancel_files(NOISE, NOISE, "out.wav"), "not ndarray; for arrays, use cancel"),
+        (lambda: aec_cli.debleed_files([NOISE, NOISE], "clean"), "not ndarray; for arrays"),
+        (lambda: aec_cli.cancel(NOISE, [], RATE), "^mic is empty"),
+        (lambda: aec_cli.cancel(NOISE, NOISE, RATE + 0.5), "whole number of Hz"),
+        (lambda: aec_cli.cancel(NOISE, NOISE, np.nan), "whole number of Hz"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_gets_the_remedy(mistake, words):
+    with pytest.raises(AecError, match=words):
+        mistake()
+
+
+def test_a_whole_rate_may_be_a_float():
+    as_float, _ = aec_cli.cancel(SCENE.far, SCENE.mic, float(RATE))
+    np.testing.assert_array_equal(as_float, aec_cli.cancel(SCENE.far, SCENE.mic, RATE)[0])
+
+
 def test_debleed_refuses_each_setting_that_it_does_not_use():
     others = {"algorithm": "rls", "domain": "time", "mix": True}
     for field in dataclasses.fields(Settings):

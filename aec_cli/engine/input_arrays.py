@@ -1,7 +1,8 @@
 """A program's arrays as sources, or one sentence on what is wrong with them."""
 
+import os
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,7 +53,7 @@ class InputArrays:
 
 def array_source(values: ArrayLike, rate: int, name: str, channel: int | None = None) -> ArraySource:
     samples = _samples(values, name)
-    if not isinstance(rate, Integral):
+    if not isinstance(rate, Real) or not float(rate).is_integer():
         raise AecError(f"The rate of {name} must be a whole number of Hz, not {rate!r}.")
     samples = samples.reshape(len(samples), -1)
     if samples.shape[0] <= limits.MAX_CHANNELS < samples.shape[1]:
@@ -60,7 +61,7 @@ def array_source(values: ArrayLike, rate: int, name: str, channel: int | None = 
             f"{name} has the shape {samples.shape}, which looks like (channels, frames); "
             f"give {name}.T, in the shape (frames, channels)."
         )
-    check_limits(name, rate, samples.shape[1])
+    check_limits(name, int(rate), samples.shape[1])
     if not max(-float(samples.min()), float(samples.max())) <= float(np.finfo(np.float32).max):
         raise AecError(f"{name} holds NaN or infinity.")
     if channel is not None and channel > samples.shape[1]:
@@ -69,11 +70,18 @@ def array_source(values: ArrayLike, rate: int, name: str, channel: int | None = 
 
 
 def _samples(values: ArrayLike, name: str) -> np.ndarray:
+    if isinstance(values, str | os.PathLike):
+        raise AecError(
+            f"{name} must be an array, not a file's name; read the file with soundfile.read, "
+            "or use cancel_files or debleed_files."
+        )
     complaint = f"{name} must hold signed real samples, in the shape (frames,) or (frames, channels)."
     try:
         samples = np.asarray(values)
     except ValueError as error:  # rows of different lengths
         raise AecError(complaint) from error
-    if samples.dtype.kind not in "fi" or samples.ndim not in (1, 2) or samples.size == 0:
+    if samples.dtype.kind not in "fi" or samples.ndim not in (1, 2):
         raise AecError(complaint)
+    if samples.size == 0:
+        raise AecError(f"{name} is empty.")
     return samples

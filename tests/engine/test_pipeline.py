@@ -136,7 +136,7 @@ def test_the_time_domain_is_the_papers_equation_across_segments(seconds):
 @pytest.mark.parametrize(
     ("mic", "rate", "cause"),
     [
-        ([], RATE, "shape"),
+        ([], RATE, "empty"),
         (np.ones((2, 2, 2)), RATE, "shape"),
         (["a"], RATE, "real samples"),
         ([0, np.nan], RATE, "NaN"),
