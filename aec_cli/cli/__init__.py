@@ -15,7 +15,7 @@ from aec_cli.cli.cancel import cancel
 from aec_cli.cli.compare import compare
 from aec_cli.cli.debleed import debleed
 from aec_cli.cli.simulate import simulate
-from aec_cli.cli.suggestion import check_command_is_named
+from aec_cli.cli.suggestion import BOTH_IN_ONE_FILE, check_command_is_named
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.report.text import printable
 from aec_cli.runtime.process_tuning import tune_for_speed
@@ -37,6 +37,10 @@ class _Commands(click.Group):
             raise click.UsageError(printable(error.for_the_command)) from error
         except AecError as error:
             raise click.ClickException(printable(error.for_the_command)) from error
+        except click.MissingParameter as error:
+            if error.param is not None and error.param.name == "mic":
+                raise click.MissingParameter(BOTH_IN_ONE_FILE, error.ctx, error.param) from error
+            raise
         except MemoryError as error:
             raise click.ClickException("There is not enough memory; try fewer --threads.") from error
         except KeyboardInterrupt:

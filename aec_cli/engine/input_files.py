@@ -65,10 +65,11 @@ def open_input_files(
             near = near.select(settings.mic_channel)
         warnings: tuple[str, ...] = ()
         if far is mic and not picks_two_channels(settings):
-            warnings = (
-                f"{mic.name} is its own far end, so all of it counts as echo; "
-                "pick the two sides with --far-channel and --mic-channel.",
-            )
+            if mic.channels > 1:
+                remedy = "pick the two sides with --far-channel and --mic-channel"
+            else:
+                remedy = "give a recording of what the loudspeaker played first"
+            warnings = (f"{mic.name} is its own far end; {remedy}.",)
         yield InputFiles(
             far.select(settings.far_channel), mic.select(settings.mic_channel), near, echo_path, warnings
         )

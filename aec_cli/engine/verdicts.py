@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from aec_cli.alignment.direction import JudgedRoute
 from aec_cli.alignment.search import Alignment
 from aec_cli.dsp.source import Source
-from aec_cli.result import Span, UntouchedReason
+from aec_cli.result import ALL_WAS_ECHO, Span, UntouchedReason
 from aec_cli.settings import Settings
 
 LISTED_SPANS = 4
@@ -46,7 +46,7 @@ def _cautions(far: str, mic: str, alignment: Alignment) -> Iterator[str]:
             "if they are two microphones in one room, gmee-aec debleed cleans both."
         )
     elif alignment.echo and alignment.echo.is_instant_copy and alignment.echo.is_whole:
-        yield f"{far} and {mic} hold the same sound throughout, so all of it is removed as echo."
+        yield f"{far} and {mic} {ALL_WAS_ECHO}"
     elif alignment.echo and alignment.echo.is_split:
         yield (
             f"The sound that {mic} shares with {far} was taken for an echo only because it comes later; "

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from aec_cli.engine.ranking import estimate_cannot_rank, is_rough, leaders
-from aec_cli.result import Report, TrackReport, UntouchedReason
+from aec_cli.result import ALL_WAS_ECHO, Report, TrackReport, UntouchedReason
 from aec_cli.settings import Settings
 
 AUDIBLE_DB = 1.0  # a smaller change is none to the ear
@@ -18,8 +18,8 @@ BECAUSE: dict[UntouchedReason, str] = {
 
 
 def cancel_opening(report: Report, settings: Settings) -> str:
-    if report.untouched_reason is not None:
-        return _untouched(report.untouched_reason, settings)
+    if instead := _instead_of_an_echo(report, settings):
+        return instead
     found, erle_db = _echo(report, settings), report.erle_db
     if erle_db is None and report.erle_kind == "exact":
         return f"{found} By --near, though, there was no echo to remove."
@@ -31,12 +31,13 @@ def cancel_opening(report: Report, settings: Settings) -> str:
     if erle_db < AUDIBLE_DB:
         return f"{found} Hardly any of it could be removed."
     still_left = ", but some can still be heard" if report.echo_left else ""
-    return f"{found} It is now {_decibels(report)} quieter{still_left}."
+    where = "It" if report.erle_kind == "exact" else "Where only the far end sounds, it"
+    return f"{found} {where} is now {_decibels(report)} quieter{still_left}."
 
 
 def compare_opening(labels: Sequence[str], reports: Sequence[Report], settings: Settings) -> str:
-    if reports[0].untouched_reason is not None:
-        return _untouched(reports[0].untouched_reason, settings)
+    if instead := _instead_of_an_echo(reports[0], settings):
+        return instead
     if len(reports) == 1:
         return cancel_opening(reports[0], settings)
     sentences = [_echo(reports[0], settings), _ranking(labels, reports)]
@@ -79,9 +80,13 @@ def in_words(names: Sequence[str]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
-def _untouched(reason: UntouchedReason, settings: Settings) -> str:
-    fate = "was mixed with the far end uncleaned" if settings.mix else "was left untouched"
-    return f"The microphone {fate}, because {BECAUSE[reason]}."
+def _instead_of_an_echo(report: Report, settings: Settings) -> str | None:
+    if report.untouched_reason is not None:
+        fate = "was mixed with the far end uncleaned" if settings.mix else "was left untouched"
+        return f"The microphone {fate}, because {BECAUSE[report.untouched_reason]}."
+    if any(warning.endswith(ALL_WAS_ECHO) for warning in report.warnings):
+        return "Everything was removed, because the far end and the microphone hold the same sound."
+    return None
 
 
 def _echo(report: Report, settings: Settings) -> str:

@@ -34,6 +34,11 @@ def test_files_without_a_command_get_one_that_works_and_replaces_nothing(options
     assert sf.info(made).frames == len(SCENE.mic) and Path("clean.wav").read_bytes() == b"older"
 
 
+def test_one_file_alone_gets_a_hint():
+    refusal = run("cancel", "a_far.wav", "-o", "out.wav")
+    assert refusal.exit_code == 2 and "give it twice" in refusal.stderr
+
+
 def test_a_misspelt_command_is_not_taken_for_a_file():
     assert "No such command" in run("compair", "a_far.wav", "my $mic.wav").stderr
 

@@ -33,6 +33,11 @@ def test_a_file_that_is_left_alone_gets_the_reason_and_no_figures(far, mic, reas
     assert "left untouched" in opening and words in opening
 
 
+def test_a_recording_that_is_its_own_far_end_is_not_said_to_have_been_cleaned():
+    _, report = aec_cli.cancel(SCENE.mic, SCENE.mic, RATE)
+    assert describe(report, Settings()).startswith("Everything was removed")
+
+
 def test_echo_that_is_left_is_not_passed_over():
     cleaned, report = SCENE.cancel(domain="time", algorithm="lms", taps=100)
     assert SCENE.removed_db(cleaned) < 12 and report.echo_left and "is left" in report.warnings[0]
@@ -49,6 +54,7 @@ def test_a_delay_that_was_given_is_not_said_to_be_found():
         ({"erle_db": 12.0, "erle_seconds": 9.0, "echo_left": (Span(0, 3),)}, "12 dB quieter, but some can"),
         ({"echo_left": (Span(0, 3),)}, "Some of it is left"),
         ({"erle_db": 20.0, "erle_seconds": 1.0}, "roughly 20 dB"),
+        ({"erle_db": 50.0, "erle_seconds": 9.0}, "Where only the far end sounds, it is now about 50 dB"),
         ({"erle_db": 0.2}, "Hardly any"),
         ({"erle_db": -4.0, "erle_kind": "exact"}, "4 dB worse"),
         ({"delay_ms": -2500.0}, "2.5 s earlier"),
