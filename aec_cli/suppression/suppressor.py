@@ -8,7 +8,7 @@ from aec_cli.suppression.spectra import BINS, analyse, scale_columns, synthesise
 from aec_cli.suppression.treble import treble_gains
 
 # Added to the logit of every gain. Lower removes more echo, and more of the talker.
-STRENGTHS = {"light": 1.0, "normal": -1.0, "strong": -3.0}
+STRENGTHS = {"light": 1.0, "normal": -1.5, "strong": -3.0}
 FLOOR_SHARE = 0.1  # of the noise's power that a cell keeps; holes in the floor are worse than faint echo
 TALK_MARGIN_HOPS = 2  # on each side of a word; fewer counts its soft edges as echo that was left
 SILENT_POWER = 1e-5  # of the far end, at unit level; higher skips audible echo, lower only costs time
@@ -40,7 +40,8 @@ def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, le
         return talking
 
     floor = np.sqrt(np.minimum(FLOOR_SHARE * evidence.noise_share, 1))
-    gains = np.maximum(_sigmoid(network.gain_logits(weights, hearing) + STRENGTHS[level]), floor)
+    wanted_gains = _sigmoid(network.gain_logits(weights, hearing) + STRENGTHS[level])
+    gains = np.maximum(_steadied(wanted_gains), floor)
     if has_treble:
         left[:, BINS:] *= 1 - treble_gains(left, gains, _sigmoid(hearing.talking_logits), FLOOR_SHARE)
     scale_columns(left, 1 - gains)
@@ -48,6 +49,13 @@ def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, le
     rejected[heard == 0] = 0  # frames spill into a mute, where the guards would take that for harm
     removed_hops[may_echo] += rejected
     return talking
+
+
+def _steadied(gains: np.ndarray) -> np.ndarray:
+    """Fills dips from frame to frame, which roughen the talker. Lowering the peaks would dull their words."""
+    padded = np.concatenate([gains[:1], gains, gains[-1:]])
+    between = padded[:-1] + padded[1:]
+    return np.maximum(gains, 0.25 * (between[:-1] + between[1:]))
 
 
 def _sigmoid(logits: np.ndarray) -> np.ndarray:

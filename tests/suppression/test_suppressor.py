@@ -3,9 +3,11 @@ import pytest
 from scenes import RATE, at, call, play, ratio_db, speech
 from scipy.signal import ShortTimeFFT, butter, resample_poly, sosfilt
 from scipy.signal.windows import hann
+from scipy.special import logit
 
 from aec_cli.dsp.stft import fast_hop
-from aec_cli.suppression.suppressor import suppress
+from aec_cli.suppression import network
+from aec_cli.suppression.suppressor import STRENGTHS, suppress
 
 
 def hiss(seconds, level=1e-4):
@@ -98,6 +100,24 @@ def test_it_knows_when_the_near_end_talks():
     far_from_words = np.convolve(power, np.ones(21), "same") < 1e-6 * power.mean()
     assert talking[power > 0.1 * power.mean()].mean() > 0.98
     assert talking[far_from_words].mean() < 0.1
+
+
+def test_a_dip_of_one_frame_is_half_filled_and_its_neighbours_stay_open(monkeypatch):
+    far, near = np.random.default_rng(0).normal(size=(2, at(10)))
+    gain_logits = network.gain_logits
+
+    def left_with(dip_gain):
+        def with_dips(weights, hearing):
+            logits = np.full_like(gain_logits(weights, hearing), 30)
+            logits[::4] = logit(dip_gain) - STRENGTHS["normal"]
+            return logits
+
+        monkeypatch.setattr(network, "gain_logits", with_dips)
+        return after_a_poor_filter(far, near)[0]
+
+    whole = left_with(1 - 1e-9)
+    # One frame in four keeps a half, so seven eighths of the sound stay.
+    assert left_with(1e-9) @ whole / (whole @ whole) == pytest.approx(7 / 8, abs=0.01)
 
 
 def test_nothing_is_taken_while_the_far_end_only_hisses_faintly():
