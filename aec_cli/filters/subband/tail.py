@@ -49,18 +49,20 @@ class Tail:
     def __init__(self, usual_taps: int, most_taps: int) -> None:
         self.taps = self.longest_taps = self._usual_taps = usual_taps
         self._most_taps = most_taps
+        self._least_taps = 0  # over any that proved too short, as each return to one costs a second try
         self._earlier_shares: list[float] = []
 
     def revise(self, evidence: list[TailEvidence], gain_of: Callable[[int], float]) -> bool:
         """Whether the segment is worth doing again. `gain_of` tries so many taps on a few bins."""
         tried_taps, shares = self.taps, error_shares(evidence)
-        self.taps = choose_taps(evidence, self._usual_taps, self._most_taps)
+        self.taps = max(choose_taps(evidence, self._usual_taps, self._most_taps), self._least_taps)
         hall_taps = min(2 * self._usual_taps, self._most_taps)
         may_be_a_hall = max(tried_taps, self.taps) < hall_taps and is_upset(shares, self._earlier_shares)
         if may_be_a_hall and gain_of(hall_taps) > WORTHWHILE_RATIO:
             self.taps = hall_taps
         self.longest_taps = max(self.longest_taps, self.taps)
         if self.taps > tried_taps:
+            self._least_taps = min(tried_taps + 1, self._usual_taps)
             return True
         self._earlier_shares = shares
         return False

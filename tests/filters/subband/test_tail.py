@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scenes import RATE, at, call, play, ratio_db
 
-from aec_cli.filters.subband.tail import TailEvidence, choose_taps
+from aec_cli.filters.subband.tail import Tail, TailEvidence, choose_taps
 
 
 def hall(reverberation_s):
@@ -51,3 +51,16 @@ def test_the_choice_follows_the_decay_and_the_error(taps, decay_db, error_db, ex
     by_tap = 10 ** (-decay_db * np.arange(taps) / 10)
     evidence = TailEvidence(by_tap[None] / by_tap.sum(), np.ones(9), np.full(9, 10 ** (error_db / 10)))
     assert choose_taps([evidence], usual_taps=14, most_taps=63) == expected
+
+
+def test_a_room_that_stays_the_same_soon_needs_no_second_tries():
+    rng = np.random.default_rng(0)
+    for decay_db, error_db in rng.uniform([1, -60], [8, -20], (100, 2)):
+        tail, second_tries = Tail(usual_taps=14, most_taps=63), []
+        for _ in range(30):
+            by_tap = 10 ** (-decay_db * np.arange(tail.taps) / 10)
+            evidence = TailEvidence(
+                by_tap[None] / by_tap.sum(), np.ones(9), np.full(9, 10 ** (error_db / 10))
+            )
+            second_tries.append(tail.revise([evidence], gain_of=lambda taps: 1.0))
+        assert not any(second_tries[10:]), (decay_db, error_db)
