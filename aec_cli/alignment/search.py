@@ -16,6 +16,8 @@ from aec_cli.alignment.timemap import TimeMap
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 
+NOTHING, FAINT, CLEAR = range(3)
+
 
 @dataclass(frozen=True)
 class Exploration:
@@ -35,6 +37,13 @@ class Alignment:
     arrivals_s: tuple[float, ...] = ()  # how much later than along the map the echo arrives too
     absences_s: tuple[tuple[float, float], ...] = ()  # spans in which there is no echo
     far_rate: int | None = None  # that the map is for, where the headers' rates do not fit
+    is_faint: bool = False  # no route shows by itself, so what was found may be chance
+
+    @property
+    def sureness(self) -> int:
+        if not (self.echo or self.way_back):
+            return NOTHING
+        return FAINT if self.is_faint else CLEAR
 
 
 def explore(sides: Sides, max_delay_s: float, pool: ThreadPool, progress: Progress) -> Exploration | None:
@@ -48,10 +57,10 @@ def explore(sides: Sides, max_delay_s: float, pool: ThreadPool, progress: Progre
 
 def find_alignment(sides: Sides, max_delay_s: float, pool: ThreadPool, progress: Progress) -> Alignment:
     alignment = _align(sides, max_delay_s, pool, progress)
-    if alignment.echo or alignment.way_back:
-        return alignment
-    if rate := find_true_rate(sides, max_delay_s, pool):
-        return replace(_align(sides.with_far_rate(rate), max_delay_s, pool, Progress()), far_rate=rate)
+    if alignment.sureness < CLEAR and (rate := find_true_rate(sides, max_delay_s, pool)):
+        relabelled = _align(sides.with_far_rate(rate), max_delay_s, pool, Progress())
+        if relabelled.sureness > alignment.sureness:
+            return replace(relabelled, far_rate=rate)
     return alignment
 
 
@@ -107,4 +116,6 @@ def _along_a_faint_route(sides: Sides, found: Exploration, pool: ThreadPool) -> 
     times_s = [each.time_s for each in found.trail.tracker.sightings or found.votes]
     route = Route(tuple(Sounding(at_s, time_map.delay_s(at_s), 0, 0, ringing, 0) for at_s in times_s))
     (judged,) = judge_routes(sides.far, sides.mic, [route])
-    return Alignment(time_map, judged) if judged.is_echo else Alignment(None, way_back=judged)
+    if judged.is_echo:
+        return Alignment(time_map, judged, is_faint=True)
+    return Alignment(None, way_back=judged, is_faint=True)

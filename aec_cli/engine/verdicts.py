@@ -30,7 +30,7 @@ def alignment_verdict(far: Source, mic: Source, alignment: Alignment) -> Verdict
 
 
 def _rate_warnings(far: Source, mic: Source, alignment: Alignment) -> Iterator[str]:
-    if alignment.far_rate and (alignment.echo or alignment.way_back):
+    if alignment.far_rate:
         ratio = alignment.far_rate / far.rate
         yield (
             f"A header states the wrong rate, by a ratio of {ratio:.4g}: either {far.name} was recorded at "

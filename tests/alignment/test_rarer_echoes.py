@@ -50,6 +50,17 @@ def test_a_wrong_rate_in_either_header_is_allowed_for_and_named(far_rates, mic_r
     assert f"ratio of {ratio}" in report.warnings[0]
 
 
+@pytest.mark.parametrize("seconds", [1, 1.5])
+def test_a_chance_match_at_the_stated_rate_does_not_hide_the_true_one(seconds):
+    scene, brief = call(24), slice(at(8), at(8 + seconds))
+    far = resample_poly(scene.far, 44100, RATE)
+    near = scene.near.copy()
+    near[brief] += play(resample_poly(far, RATE, 48000), room(3))[brief]
+    out, report = aec_cli.cancel(far, scene.echo + near, RATE, Settings(suppress="off"), far_rate=48000)
+    assert ratio_db(scene.echo, out - near) > 24
+    assert "ratio of 0.9187" in report.warnings[0]
+
+
 def test_the_mix_has_a_mislabelled_far_end_at_its_true_speed():
     scene = call(16)
     mixed = aec_cli.cancel(scene.far, scene.mic, RATE, Settings(mix=True), far_rate=2 * RATE)[0]
