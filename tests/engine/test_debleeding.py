@@ -33,6 +33,20 @@ def test_two_microphones_lose_each_other_whatever_their_gains(gain):
     assert all(report.removed_db > 20 and not report.warnings for report in reports)
 
 
+def test_bleed_is_found_where_the_owners_own_room_rings_more_than_the_way_across():
+    def ringing(seed, share, delay_s):
+        response = room(seed, 0)
+        response[1:] *= share
+        return np.pad(response, (at(delay_s), 0))
+
+    voices = conversation(30)
+    wanted = [play(voice, ringing(k, 0.6, 0)) + hiss(at(30), k) for k, voice in enumerate(voices)]
+    bleed = [0.3 * play(voice, ringing(5 + k, 0.3, 0.005)) for k, voice in enumerate(voices[::-1])]
+    outputs, reports = debleed(wanted, bleed)
+    assert [report.hears[0].delay_ms for report in reports] == pytest.approx([5, 5], abs=0.2)
+    assert min(removed_db(wanted, bleed, outputs)) > 24
+
+
 def test_three_channels_of_one_array():
     wanted, bleed = table(conversation(30, people=3))
     outputs, reports = aec_cli.debleed(np.transpose(wanted) + np.transpose(bleed), RATE)
