@@ -5,7 +5,7 @@ from itertools import combinations, compress
 
 import numpy as np
 
-from aec_cli.alignment.direction import TAKING_TURNS, JudgedRoute, judge_routes
+from aec_cli.alignment.direction import JudgedRoute, judge_routes
 from aec_cli.alignment.following import FOREIGN_S, Sides, follow_route, map_route
 from aec_cli.alignment.routes import SAME_RATIO_DB, Route, joined
 from aec_cli.alignment.search import explore
@@ -70,12 +70,7 @@ def _sides(source: Source, listener: Source) -> Sides:
 
 def _candidate(judged: list[JudgedRoute]) -> _Candidate | None:
     """The source's owner shows the listener the faintest. A third person shows the two more alike."""
-    echoes = [
-        each.route
-        for each in judged
-        if (each.is_echo and each.is_certain)
-        or any(_cross_a_table(each.route, other.route) for other in judged)
-    ]
+    echoes = [each.route for each in judged if each.is_echo and each.is_certain]
     # A recorder's mixed track is no microphone.
     is_mix = any(each.is_instant_copy and each.has_one_gain for each in judged)
     if is_mix or not echoes:
@@ -83,18 +78,6 @@ def _candidate(judged: list[JudgedRoute]) -> _Candidate | None:
     faintest_db = min(route.ratio_db for route in echoes)
     own = [route for route in echoes if route.ratio_db < faintest_db + SAME_RATIO_DB]
     return _Candidate(joined(own), [each.route for each in judged if each.route not in own])
-
-
-def _cross_a_table(route: Route, way_back: Route) -> bool:
-    """Two people take turns, and each reaches their own microphone first and loudest.
-
-    That needs no ringing, which a close microphone's own room can turn over.
-    """
-    return (
-        way_back.clearest[0].delay_s < 0 < route.clearest[0].delay_s
-        and way_back.ratio_db > route.ratio_db + SAME_RATIO_DB
-        and route.turns_with(way_back) >= TAKING_TURNS
-    )
 
 
 def _first_hand(

@@ -17,10 +17,12 @@ DRY_DB = 1.0  # real rooms ring more than this, and plain copies under half of i
 SURPLUS_WORTH_DB = 2.0  # outweighs the ringing of a dry route and the delay together
 DELAY_WORTH_DB = 0.6  # recorders start apart, so any room outweighs it
 PARTNER_WORTH_DB = 3.0  # to the echo of a round trip; a close microphone's own room can turn its ringing over
+TABLE_WORTH_DB = MOST_RINGING_DB + DRY_DB  # certain, however the route rings
 LOPSIDED = 8  # times the other recording's surplus, from which one's surplus decides
 STRAY_SHARE = 0.03  # of the loud cells; with more surplus in both recordings, the gain is not steady
 ALONE_SHARE = 0.005  # of them, from which the microphone has a sound of its own
 LONGEST_TRIP_S = 3.0  # to the other side and back
+ACROSS_A_TABLE_S = 0.045
 TAKING_TURNS = 3  # changes between two routes; fewer may be a delay that jumped, and jumped back
 
 
@@ -61,8 +63,8 @@ class JudgedRoute:
         return self.surplus is not None and self.surplus.far == self.surplus.mic == 0 < self.surplus.loud
 
 
-def judge_routes(far: Source, mic: Source, routes: list[Route]) -> list[JudgedRoute]:
-    """`routes` has the best attested first."""
+def judge_routes(far: Source, mic: Source, routes: list[Route], loudspeakers: int = 1) -> list[JudgedRoute]:
+    """`routes` has the best attested first. `far` is the mix of so many different `loudspeakers`."""
     judged: list[JudgedRoute] = []
     for route in routes:
         clues_db, surplus = mean_ringing_db(route), None
@@ -73,7 +75,7 @@ def judge_routes(far: Source, mic: Source, routes: list[Route]) -> list[JudgedRo
                 clues_db = -MOST_RINGING_DB
             else:
                 clues_db += SURPLUS_WORTH_DB * _surplus_sign(surplus)
-        delay_clue_db = _delay_clue_db(route, routes, judged)
+        delay_clue_db = _delay_clue_db(route, routes, judged, loudspeakers)
         judged.append(JudgedRoute(route, clues_db, delay_clue_db, surplus, gain is not None))
     return judged
 
@@ -107,8 +109,14 @@ def _holds_the_microphone(route: Route, surplus: Surplus) -> bool:
     return bool(may_be_a_mix and far_has_more and surplus.mic_alone <= ALONE_SHARE * surplus.loud)
 
 
-def _delay_clue_db(route: Route, routes: list[Route], judged: list[JudgedRoute]) -> float:
+def _delay_clue_db(route: Route, routes: list[Route], judged: list[JudgedRoute], loudspeakers: int) -> float:
     others = [other for other in routes if other is not route]
+    for other in others:
+        # Two loudspeakers can take turns as well, but the sound of both arrives late.
+        if _cross_a_table(other, route) and (loudspeakers == 1 or _straddle_zero(other, route)):
+            return -TABLE_WORTH_DB
+    if any(_cross_a_table(route, other) and _straddle_zero(route, other) for other in others):
+        return TABLE_WORTH_DB
     if any(is_way_back(route, other) for other in others):
         return -DELAY_WORTH_DB  # no more, since the nearer of two loudspeakers looks the same
     if ways_back := [other for other in others if is_way_back(other, route)]:
@@ -118,6 +126,19 @@ def _delay_clue_db(route: Route, routes: list[Route], judged: list[JudgedRoute])
         return DELAY_WORTH_DB if judged[0].is_echo else -DELAY_WORTH_DB
     starts_later = route.soundings[0].delay_s > -SAME_DELAY_S  # most recorders start together
     return DELAY_WORTH_DB if starts_later else -DELAY_WORTH_DB
+
+
+def _cross_a_table(route: Route, way_back: Route) -> bool:
+    """Two people take turns, and each reaches their own microphone first and loudest."""
+    return (
+        0 < route.later_than(way_back) < ACROSS_A_TABLE_S
+        and _is_louder(way_back, route)
+        and route.turns_with(way_back) >= TAKING_TURNS
+    )
+
+
+def _straddle_zero(route: Route, way_back: Route) -> bool:
+    return way_back.clearest[0].delay_s < 0 < route.clearest[0].delay_s
 
 
 def _is_louder(route: Route, other: Route) -> bool:

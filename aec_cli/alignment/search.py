@@ -68,7 +68,7 @@ def _align(sides: Sides, max_delay_s: float, pool: ThreadPool, progress: Progres
     found = explore(sides, max_delay_s, pool, progress)
     if found is None:
         return Alignment(None)
-    judged = judge_routes(sides.far, sides.mic, found.routes)
+    judged = judge_routes(sides.far, sides.mic, found.routes, sides.loudspeakers.channels)
     echoes = [each for each in judged if each.is_echo]
     ways_back = [each for each in judged if not each.is_echo]
     way_back = ways_back[0] if ways_back else None

@@ -8,7 +8,7 @@ import numpy as np
 
 from aec_cli import limits
 from aec_cli.alignment.bleed import Bleed, boundary_db
-from aec_cli.alignment.direction import LONGEST_TRIP_S
+from aec_cli.alignment.direction import ACROSS_A_TABLE_S, LONGEST_TRIP_S
 from aec_cli.alignment.following import Sides, follow_route, map_route
 from aec_cli.alignment.search import Alignment, find_alignment
 from aec_cli.alignment.timemap import AlignedFar, TimeMap
@@ -26,7 +26,6 @@ from aec_cli.settings import DEFAULT_MAX_DELAY_S, DEFAULT_TAIL_S, Settings
 
 # A round trip shorter than this is between two microphones, not through a loudspeaker. The echo is then
 # that of the far end less the talker.
-ACROSS_A_TABLE_S = 0.045
 FAR, MIC = 0, 1
 
 

@@ -19,6 +19,12 @@ def removed_db(wanted, bleed, outputs):
     return [ratio_db(heard, out - own) for own, heard, out in zip(wanted, bleed, outputs, strict=True)]
 
 
+def ringing(seed, share, delay_s):
+    response = room(seed, 0)
+    response[1:] *= share
+    return np.pad(response, (at(delay_s), 0))
+
+
 def who_hears_whom(reports):
     return [[neighbour.microphone for neighbour in report.hears] for report in reports]
 
@@ -34,11 +40,6 @@ def test_two_microphones_lose_each_other_whatever_their_gains(gain):
 
 
 def test_bleed_is_found_where_the_owners_own_room_rings_more_than_the_way_across():
-    def ringing(seed, share, delay_s):
-        response = room(seed, 0)
-        response[1:] *= share
-        return np.pad(response, (at(delay_s), 0))
-
     voices = conversation(30)
     wanted = [play(voice, ringing(k, 0.6, 0)) + hiss(at(30), k) for k, voice in enumerate(voices)]
     bleed = [0.3 * play(voice, ringing(5 + k, 0.3, 0.005)) for k, voice in enumerate(voices[::-1])]
@@ -158,3 +159,14 @@ def test_a_third_person_who_arrives_at_the_same_delay_hides_no_route():
         for own in range(3)
     ]
     assert who_hears_whom(debleed(wanted, bleed)[1]) == [[2, 3], [1, 3], [1, 2]]
+
+
+@pytest.mark.parametrize("far_lead_s", [0, 0.5])
+def test_cancel_keeps_a_talker_whose_way_to_the_other_microphone_rings_like_an_echo(far_lead_s):
+    talker, other = conversation(30)
+    near = play(talker, ringing(0, 0.6, 0)) + hiss(at(30), 0)
+    bleed = 0.3 * play(other, ringing(5, 0.6, 0.005))
+    far = other + 0.3 * play(talker, ringing(6, 0.3, 0.005)) + hiss(at(30), 1)
+    out, report = aec_cli.cancel(far[at(far_lead_s) :], near + bleed, RATE)
+    assert report.delay_ms == pytest.approx(5 + 1000 * far_lead_s, abs=0.5)
+    assert ratio_db(bleed[at(1) :], (out - near)[at(1) :]) > 15
