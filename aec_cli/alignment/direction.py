@@ -22,7 +22,7 @@ LOPSIDED = 8  # times the other recording's surplus, from which one's surplus de
 STRAY_SHARE = 0.03  # of the loud cells; with more surplus in both recordings, the gain is not steady
 ALONE_SHARE = 0.005  # of them, from which the microphone has a sound of its own
 LONGEST_TRIP_S = 3.0  # to the other side and back
-ACROSS_A_TABLE_S = 0.045
+ACROSS_A_TABLE_S = 0.045  # a shorter round trip is between two microphones, not through a loudspeaker
 TAKING_TURNS = 3  # changes between two routes; fewer may be a delay that jumped, and jumped back
 
 

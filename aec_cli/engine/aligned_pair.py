@@ -24,8 +24,6 @@ from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import DEFAULT_MAX_DELAY_S, DEFAULT_TAIL_S, Settings
 
-# A round trip shorter than this is between two microphones, not through a loudspeaker. The echo is then
-# that of the far end less the talker.
 FAR, MIC = 0, 1
 
 
@@ -153,7 +151,7 @@ def _hearing_each_other(
     if not 0 < echo.later_than(way_back) < LONGEST_TRIP_S:
         return None
     boundary, in_far_end = boundary_db(echo, way_back), []
-    if echo.later_than(way_back) < ACROSS_A_TABLE_S:
+    if echo.later_than(way_back) < ACROSS_A_TABLE_S:  # the echo is that of the far end less the talker
         turned, route = _sides(heard, played), way_back.mirrored()
         map_back = map_route(turned, route, follow_route(turned, route, [echo.mirrored()], pool), pool)
         in_far_end.append(Bleed(MIC, map_back, -boundary))
