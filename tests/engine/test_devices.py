@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from scenes import RATE, Scene, at, call, play, ratio_db, room, speech
-from scipy.signal import lfilter, resample_poly
+from scipy.signal import butter, lfilter, resample_poly, sosfilt
 
 import aec_cli
 from aec_cli import AecError, Settings
+from aec_cli.filters.subband import hammerstein
 
 
 @pytest.mark.parametrize("apart_s", [0, 0.0004, 0.003])
@@ -98,6 +99,30 @@ def test_an_overdriven_loudspeaker(curve):
     limit = 2 * scene.far.std()
     scene = scene.but(echo=play(limit * curve(scene.far / limit), room(0)))
     assert scene.removed_db(scene.cancel()[0]) > 22
+
+
+def compressed(sound, edge_hz, memory_s):
+    """3:1 above the mean level, on either side of `edge_hz`."""
+    low = sosfilt(butter(2, edge_hz, fs=RATE, output="sos"), sound)
+    bands, share = np.stack([low, sound - low]), 1 / at(memory_s)
+    powers = lfilter([share], [1, share - 1], bands**2) / bands.var(axis=1, keepdims=True)
+    return np.sum(bands * np.maximum(powers, 1) ** (-1 / 3), axis=0)
+
+
+@pytest.mark.parametrize(("edge_hz", "memory_s"), [(600, 0.03), (1500, 0.08)])
+def test_a_loudspeaker_that_compresses(edge_hz, memory_s):
+    scene = call()
+    scene = scene.but(echo=play(compressed(scene.far, edge_hz, memory_s), room(0)))
+    assert scene.removed_db(scene.cancel()[0]) > 20.5
+
+
+@pytest.mark.parametrize("step_s", [3, 4, 5])
+def test_a_change_of_volume_is_not_taken_for_a_compressor(step_s, monkeypatch):
+    scene = call(8)
+    scene = scene.but(echo=play(scene.far * np.where(np.arange(at(8)) < at(step_s), 0.3, 1), room(0)))
+    removed_db = scene.removed_db(scene.cancel()[0])
+    monkeypatch.setattr(hammerstein, "ROUNDS", 0)
+    assert removed_db > scene.removed_db(scene.cancel()[0]) - 0.1
 
 
 def test_a_noisy_microphone_channel_does_not_hide_the_others_echo():

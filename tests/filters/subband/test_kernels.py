@@ -5,6 +5,7 @@ import pytest
 from scipy.ndimage import uniform_filter
 
 from aec_cli.dsp.stft import istft, stft
+from aec_cli.filters.subband.compressor import LIMITERS, Compressor
 from aec_cli.filters.subband.entropy import error_variances
 from aec_cli.filters.subband.gain import follow_gain
 from aec_cli.filters.subband.hammerstein import KNEES, Nonlinearity
@@ -154,4 +155,5 @@ def test_the_nonlinearity_is_straight_between_its_knees():
     samples, terms = rng.normal(0, 3, (2, 500)).astype(np.float32), rng.normal(size=len(knees) + 2)
     beyond = np.maximum(np.abs(samples)[..., None] - knees, 0)
     expected = terms[0] * samples + np.sign(samples) * (beyond @ terms[1:-1]) + terms[-1] * beyond[..., 0]
-    np.testing.assert_allclose(Nonlinearity(knees, terms).apply(samples), expected, atol=1e-4)
+    uncompressed = Nonlinearity(knees, Compressor.for_level_of(samples, 16000), np.pad(terms, (0, LIMITERS)))
+    np.testing.assert_allclose(uncompressed.apply(samples), expected, atol=1e-4)
