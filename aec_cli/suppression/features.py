@@ -9,9 +9,9 @@ from aec_cli.runtime.kernels import kernel
 from aec_cli.runtime.lanes import WIDTH, load, log2, store
 from aec_cli.suppression.noise import least_power
 from aec_cli.suppression.residual_echo import residual_echo_power
-from aec_cli.suppression.spectra import analyse, column_products
+from aec_cli.suppression.spectra import BINS, COLUMN_BINS, analyse, column_products
 
-FEATURES = 14
+FEATURES, EXCESS = 14, 2  # how many there are, and the place of one
 FAINTEST = 1e-9  # of the mean power of a cell; what is fainter counts as silence
 NOISE_OVER_LEAST = 3.0  # the mean of steady noise over its least smoothed power
 ROOM_KEPT, DEVICE_KEPT = 0.81, 0.35  # at each frame: 150 ms of reverberation, and 30 ms of smear
@@ -23,6 +23,10 @@ LEVEL_UNIT_OCTAVES = 4  # of power: 12 dB, which makes every feature of about un
 class Features:
     maps: np.ndarray  # (FEATURES, frames, columns)
     noise_share: np.ndarray  # (frames, columns): the steady noise's power over the residual's
+
+    def unexpected_share(self, frames: slice) -> np.ndarray:
+        """Of the residual's power, what the usual residual echo and the noise do not explain."""
+        return np.maximum(0, 1 - np.exp2(-LEVEL_UNIT_OCTAVES * self.maps[EXCESS, frames]))
 
 
 def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop: int) -> Features:
@@ -52,7 +56,7 @@ def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop
     features = np.empty((FEATURES, *left_power.shape), np.float32)
     features[0] = local_level / 2 + 1
     features[1] = far_level / 2 + 1
-    features[2] = excess
+    features[EXCESS] = excess
     features[3] = left_level - local_level
     features[4] = local_level - _level(noise)
     features[5] = _level(echo_power) - left_level
@@ -77,7 +81,7 @@ def _far_power(far: np.ndarray, hop: int) -> np.ndarray:
 
 def _overload(echo_power: np.ndarray) -> np.ndarray:
     """A device that gives way spreads each loud moment over all columns, the more the louder it is."""
-    loudness = smooth(echo_power.mean(axis=1, keepdims=True), 3, 1)
+    loudness = smooth(echo_power @ COLUMN_BINS[:, None] / BINS, 3, 1)
     return np.broadcast_to(loudness**2 + FAINTEST, echo_power.shape)
 
 

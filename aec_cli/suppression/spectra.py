@@ -14,6 +14,7 @@ from aec_cli.runtime.lanes import WIDTH, conj, load, real, store
 FINE_BINS, POOLED_BINS = 256, 4
 COLUMNS = 320
 BINS = FINE_BINS + (COLUMNS - FINE_BINS) * POOLED_BINS  # that the columns cover
+COLUMN_BINS = np.where(np.arange(COLUMNS) < FINE_BINS, 1, POOLED_BINS).astype(np.float32)
 
 
 def analyse(samples: np.ndarray, hop: int, bins: int = BINS) -> np.ndarray:

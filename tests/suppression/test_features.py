@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from aec_cli.suppression.features import _level, extract_features
+from aec_cli.suppression.features import _level, _overload, extract_features
 from aec_cli.suppression.residual_echo import residual_echo_power
 from aec_cli.suppression.spectra import COLUMNS, analyse, column_products, synthesise
 
@@ -62,6 +62,13 @@ def test_features_do_not_depend_on_the_level():
 def test_digital_silence_gives_finite_features():
     silence = np.zeros(50 * HOP, np.float32)
     assert np.isfinite(extract_features(analyse(silence, HOP), silence, silence[None], HOP).maps).all()
+
+
+def test_a_hiss_overloads_a_device_as_much_as_a_vowel_of_its_power():
+    tones = [np.cos(2 * np.pi * hz * np.arange(20 * HOP) / 16000, dtype=np.float32) for hz in (500, 6000)]
+    spectra = [analyse(tone, HOP) for tone in tones]
+    vowel, hiss = (_overload(1e3 * column_products(each, each))[10, 0] for each in spectra)
+    assert abs(hiss / vowel - 1) < 0.01
 
 
 def test_wide_bursts_that_grow_with_the_echo_are_known_for_residual_echo():

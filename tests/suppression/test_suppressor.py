@@ -64,6 +64,17 @@ def test_the_noise_floor_has_no_holes_and_gains_nothing():
     assert np.median(levels_db) < 0.3
 
 
+@pytest.mark.parametrize("seconds", [5, 7, 8, 10, 11])
+def test_a_word_that_the_end_of_the_recording_cuts_short_is_kept(seconds):
+    voice, length = speech("near", 20)[: at(4.5)], at(0.07)
+    loudest = np.argmax(np.convolve(voice**2, np.ones(length), "valid"))
+    word = 0.3 * voice[loudest:][:length] * np.minimum(1, np.arange(length) / at(0.01))
+    near = hiss(seconds, 1e-3)
+    near[-length:] += word
+    out = call(seconds).but(near=near).cancel(suppress="normal")[0]
+    assert 20 * np.log10(out[-length:] @ word / (word @ word)) > -3
+
+
 def after_a_poor_filter(far, near, rate=RATE):
     """After a filter that leaves a fifth of the echo: what the suppressor leaves, and who talks."""
     hop = fast_hop(0.032, rate)
