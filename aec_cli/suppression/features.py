@@ -1,6 +1,7 @@
 """What the network is told of each cell. The weights depend on it, so measure any change on real calls."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop
 
 def _far_power(far: np.ndarray, hop: int) -> np.ndarray:
     channels = (analyse(channel, hop) for channel in far)
-    powers = np.sum([column_products(spectra, spectra) for spectra in channels], axis=0)
+    powers = reduce(np.add, (column_products(spectra, spectra) for spectra in channels))
     powers *= 1 / (powers.mean() + np.float32(1e-20))
     powers += FAINTEST
     return powers

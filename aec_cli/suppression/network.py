@@ -36,7 +36,7 @@ def encode(weights: Weights, features: np.ndarray) -> EncoderState:
     cells = features.reshape(len(features), -1).T @ weights["cells.weight"].T
     cells = cells.reshape(frames * BANDS, -1)
     cells += np.tile(weights["cells.bias"], BAND_COLUMNS)
-    np.maximum(cells, 0, out=cells)
+    _relu(cells, out=cells)
     bands = _linear(weights, "bands", cells).reshape(frames, BANDS, -1)
     bands += weights["band_places"]
     context = _linear(weights, "gather", _relu(bands).reshape(frames, -1))
@@ -76,5 +76,5 @@ def _add_convolution(weights: Weights, name: str, rows: np.ndarray, step: int) -
     rows += weights[f"{name}.bias"]
 
 
-def _relu(values: np.ndarray) -> np.ndarray:
-    return np.maximum(values, 0)
+def _relu(values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    return np.clip(values, 0, np.inf, out=out)  # np.maximum with a scalar takes three times as long

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import combinations
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,12 +31,19 @@ SPAN_TOLERANCE_S = 0.025  # a coarse estimate further than this from a span's li
 WHITENING_FLOOR = 0.05  # of a bin's RMS; weaker far-end cells are mostly noise at the microphone
 # Over the power that a bin seldom falls under; mains hum in both files would pass for an echo.
 STEADY_MARGIN = 4.0
-# Each search: the bins used, the drifts tried either side, and the step between them.
-WIDE_SEARCH, NARROW_SEARCH = (256, 5e-3, 5e-5), (BINS, 1.5e-4, 1e-5)
 FOUND_COHERENCE = 1.6  # unrelated recordings reach about 1.3
 CERTAIN_COHERENCE = 3.0  # from which the last chapter's drift needs no wide search
 NO_DRIFT = 2e-6  # less cannot be told from none
 UNREAD_DRIFT = 3e-5  # less does not blur a frame, and reading with none is faster
+
+
+class _Search(NamedTuple):
+    bins: int
+    reach: float  # of the drifts that are tried, either side
+    step: float
+
+
+WIDE_SEARCH, NARROW_SEARCH = _Search(256, 5e-3, 5e-5), _Search(BINS, 1.5e-4, 1e-5)
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,12 @@ class CrossSpectra:
         return np.sum(by_block * turns, axis=2).swapaxes(0, 1)
 
 
+class _Tried(NamedTuple):
+    span: CrossSpectra
+    powers: np.ndarray  # of its frames' sum, at each drift of a search
+    own_power: float  # of the frames, each by itself
+
+
 def phasors(advances_s: np.ndarray, bins: int = BINS) -> np.ndarray:
     """(advances, bins): the factors that move a spectrum earlier by each time."""
     angles = np.multiply.outer(advances_s, RADIANS_A_SECOND[:bins]).astype(np.float32)
@@ -79,19 +94,20 @@ def spans_with_drift(
     table = np.array([(each.time_s, each.delay_s) for each in guides])
     chapters = np.array_split(blocks, max(1, round(len(blocks) / BLOCKS_A_CHAPTER)))
 
-    def start(chapter: np.ndarray, slope: float) -> Callable[[], list[CrossSpectra]]:
+    def start(
+        chapter: np.ndarray, slope: float, search: _Search = NARROW_SEARCH
+    ) -> Callable[[], tuple[list[CrossSpectra], float, float]]:
+        """What is returned gives the spans, the drift that was found in them, and its coherence."""
         lines = _lines(table, chapter, slope, guides[0].speed)
-        reads = [pool.start(partial(read_cross_spectra, pair, line)) for line in lines]
-        return lambda: [read() for read in reads]
+        reads = [pool.start(partial(_read_and_try, pair, line, search)) for line in lines]
+        return lambda: _best_drift([read() for read in reads], search)
 
     drift, upcoming = 0.0, start(chapters[0], 0.0)
     for index, chapter in enumerate(chapters):
-        spans = upcoming()
-        found, coherence = _best_drift(spans, *NARROW_SEARCH)
-        if coherence < CERTAIN_COHERENCE or abs(found - drift) > 0.9 * NARROW_SEARCH[1]:
-            rough = start(chapter, _coarse_drift(table, chapter))()
-            fresh = start(chapter, _best_drift(rough, *WIDE_SEARCH)[0])()
-            fresh_found, fresh_coherence = _best_drift(fresh, *NARROW_SEARCH)
+        spans, found, coherence = upcoming()
+        if coherence < CERTAIN_COHERENCE or abs(found - drift) > 0.9 * NARROW_SEARCH.reach:
+            _, rough, _ = start(chapter, _coarse_drift(table, chapter), WIDE_SEARCH)()
+            fresh, fresh_found, fresh_coherence = start(chapter, rough)()
             if fresh_coherence > max(FOUND_COHERENCE, coherence):
                 spans, found, coherence = fresh, fresh_found, fresh_coherence
         if coherence > FOUND_COHERENCE:
@@ -112,18 +128,17 @@ def _coarse_drift(guides: np.ndarray, chapter: np.ndarray) -> float:
 def _lines(guides: np.ndarray, chapter: np.ndarray, drift: float, speed: float) -> list[Piece]:
     """The chapter in spans, each with one line of slope `drift` through its nearest guides."""
     nearest = np.searchsorted((guides[1:, 0] + guides[:-1, 0]) / 2, (chapter + 0.5) * BLOCK_S)
-    intercepts_s = guides[nearest, 1] - drift * guides[nearest, 0]
+    intercepts_s = (guides[nearest, 1] - drift * guides[nearest, 0]).tolist()
     starts = [0]
     for k in range(1, len(chapter)):
-        if abs(intercepts_s[k] - np.median(intercepts_s[starts[-1] : k])) > SPAN_TOLERANCE_S:
+        if abs(intercepts_s[k] - median(intercepts_s[starts[-1] : k])) > SPAN_TOLERANCE_S:
             starts.append(k)
     lines = []
     for steady in np.split(np.arange(len(chapter)), starts[1:]):
         for span in np.array_split(steady, -(-len(steady) // BLOCKS_A_SPAN)):
             start_s, end_s = chapter[span[0]] * BLOCK_S, (chapter[span[-1]] + 1) * BLOCK_S
-            lines.append(
-                Piece(float(start_s), float(end_s), float(np.median(intercepts_s[span])), drift, speed)
-            )
+            intercept_s = median(intercepts_s[k] for k in span)
+            lines.append(Piece(float(start_s), float(end_s), intercept_s, drift, speed))
     return lines
 
 
@@ -154,17 +169,26 @@ def _steady_power(spectra: np.ndarray) -> np.ndarray:
     return ranked[None, len(ranked) // 6] if len(ranked) else powers[:1].copy()
 
 
-def _best_drift(spans: list[CrossSpectra], bins: int, reach: float, step: float) -> tuple[float, float]:
-    """The drift at which frames add up best, and their summed power there over their own."""
-    changes = np.arange(-reach, reach + step / 2, step)
-    turns = phasors(changes * HOP / RATE, bins)
-    powers = sum(
-        (_summed_powers(each, turns) for span in spans for each in span.cross), np.zeros(len(changes))
-    )
-    own_power = sum(float(np.sum(np.square(span.cross[..., :bins].view(np.float32)))) for span in spans)
+@cache
+def _trials(search: _Search) -> tuple[np.ndarray, np.ndarray]:
+    """The changes of drift that are tried, and how each turns one frame against the last."""
+    changes = np.arange(-search.reach, search.reach + search.step / 2, search.step)
+    return changes, phasors(changes * HOP / RATE, search.bins)
+
+
+def _read_and_try(pair: TrackPair, line: Piece, search: _Search) -> _Tried:
+    span, (_, turns) = read_cross_spectra(pair, line), _trials(search)
+    powers = np.sum([_summed_powers(each, turns) for each in span.cross], axis=0)
+    return _Tried(span, powers, float(np.sum(np.square(span.cross[..., : search.bins].view(np.float32)))))
+
+
+def _best_drift(tried: list[_Tried], search: _Search) -> tuple[list[CrossSpectra], float, float]:
+    """The spans, the drift at which their frames add up best, and their summed power there over their own."""
+    powers, (changes, _) = np.sum([each.powers for each in tried], axis=0), _trials(search)
     best = int(np.clip(np.argmax(powers), 1, len(powers) - 2))
-    drift = spans[0].line.drift + changes[best] + vertex(powers, best) * step
-    return float(drift), float(powers[best] / (own_power + 1e-9))
+    drift = tried[0].span.line.drift + changes[best] + vertex(powers, best) * search.step
+    coherence = powers[best] / (sum(each.own_power for each in tried) + 1e-9)
+    return [each.span for each in tried], float(drift), float(coherence)
 
 
 @kernel
