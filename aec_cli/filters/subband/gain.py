@@ -12,10 +12,14 @@ GAIN_SCORE = 4.0  # standard errors that a change must pass; fewer takes a littl
 MAX_GAIN = 4.0
 
 
-def follow_gain(mic: np.ndarray, errors: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """The echo estimate mic − errors, scaled in each frame by the weighted least-squares gain."""
+def follow_gain(mic: np.ndarray, errors: np.ndarray, floor: np.ndarray, frozen: np.ndarray) -> np.ndarray:
+    """The echo estimate mic − errors, scaled in each frame by the weighted least-squares gain.
+
+    The `frozen` frames tell nothing: in one that a mute cuts, the echo stops, but its gain has not changed.
+    """
     echo = mic - errors
-    pull, precision = smooth(_sums(echo, errors, smooth(power(errors), 3, 5), floor), 1, GAIN_FRAMES)
+    sums = _sums(echo, errors, smooth(power(errors), 3, 5), floor)
+    pull, precision = smooth(sums * ~frozen, 1, GAIN_FRAMES)
     # The share of the pull that chance cannot explain.
     real_share = np.maximum(1 - GAIN_SCORE**2 * precision / (GAIN_FRAMES * pull**2 + 1e-12), 0)
     gains = np.clip(1 + real_share * pull / (precision + 1e-12), 0, MAX_GAIN)

@@ -90,7 +90,7 @@ class SubbandFilter(ABC):
         else:
             errors = self._learn(band, state, keep_history, redoing)
             self._settled_segments = 0
-        echo = follow_gain(band.mic, errors, band.floor)
+        echo = follow_gain(band.mic, errors, band.floor, band.frozen)
         if not np.isfinite(echo.view(np.float32).sum()):  # a last resort: start afresh, harming nothing
             self._carried, self.weights, self.snapshots = None, None, []
             self.history[:], echo[:] = 0, 0

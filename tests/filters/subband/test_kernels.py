@@ -147,7 +147,8 @@ def test_each_frame_is_scaled_by_the_significant_part_of_its_least_squares_gain(
     )
     gains = 1 + np.maximum(1 - 16 * precision / (3 * pull**2), 0) * pull / precision
     assert gains.min() == 1 and gains.max() > 1.5
-    np.testing.assert_allclose(follow_gain(echo + errors, errors, floor), gains[:, None] * echo, atol=1e-4)
+    followed = follow_gain(echo + errors, errors, floor, np.zeros(FRAMES, bool))
+    np.testing.assert_allclose(followed, gains[:, None] * echo, atol=1e-4)
 
 
 def test_the_nonlinearity_is_straight_between_its_knees():
