@@ -85,6 +85,17 @@ def test_the_volume_is_turned_up():
     assert scene.removed_db(scene.cancel()[0]) > 24
 
 
+@pytest.mark.parametrize("is_muted", [False, True], ids=["end", "mute"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_echo_is_removed_right_up_to_a_cut(seed, is_muted):
+    scene, last = call(8), at(0.01)
+    loud = np.flatnonzero(np.abs(scene.echo) > 3 * scene.echo.std())
+    cut = np.random.default_rng(seed).choice(loud[loud > at(4)])
+    mic = np.pad(scene.echo[:cut], (0, at(8) - cut if is_muted else 0))
+    out = aec_cli.cancel(scene.far, mic, RATE, Settings(suppress="off"))[0]
+    assert ratio_db(mic[cut - last : cut], out[cut - last : cut]) > 31
+
+
 def test_automatic_gain():
     scene = call()
     level = np.sqrt(lfilter([1 / 4000], [1, 1 / 4000 - 1], scene.mic**2))
@@ -99,6 +110,15 @@ def test_an_overdriven_loudspeaker(curve):
     limit = 2 * scene.far.std()
     scene = scene.but(echo=play(limit * curve(scene.far / limit), room(0)))
     assert scene.removed_db(scene.cancel()[0]) > 22
+
+
+def test_a_loudspeaker_that_only_saturates_is_linear_again_when_it_plays_softly():
+    scene = call(22)
+    limit, is_soft = 2 * scene.far.std(), np.arange(at(22)) > at(10)
+    far = scene.far * np.where(is_soft, 0.3, 1)
+    echo = play(limit * np.tanh(far / limit), room(0))
+    out = aec_cli.cancel(far, echo, RATE, Settings(suppress="off"))[0]
+    assert ratio_db(echo[at(12) :], out[at(12) :]) > 40
 
 
 def compressed(sound, edge_hz, memory_s):

@@ -4,6 +4,7 @@ Given the room, the nonlinearity is a small least-squares problem; given that, t
 A few rounds of the two on the loudest seconds find both (Narendra and Gallman, 1966).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, read_excerpt
 from aec_cli.dsp.slices import widened
 from aec_cli.dsp.source import loudest_stretch
 from aec_cli.dsp.stft import fast_hop, stft
-from aec_cli.filters.canceller import EchoPath, Signals
+from aec_cli.filters.canceller import Signals
 from aec_cli.filters.declipping import declipped
 from aec_cli.filters.subband.bank import FilterBank
 from aec_cli.filters.subband.compressor import LIMITERS, Compressor
@@ -23,14 +24,16 @@ from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import Settings
 
 SEGMENTS_A_FIT = 10  # about five minutes; the volume may be turned up later
-PROBE_S, SHORTEST_S = 8.0, 0.7
+PROBE_S = 8.0
+LEAST_UNMUTED_S = 0.7  # of a probe; less is too little to learn a room from
 PROBE_SETTINGS = Settings(tail_s=0.25)
 KNEES = (0.5, 1.0, 1.6, 2.4, 3.5, 5.0)  # in RMS of the probe; the nonlinearity is straight between them
 CURVE_TERMS = len(KNEES) + 2
 ROUNDS = 6
 PROMISING_DB = 0.04  # off the typical error, for a round to be tried; a linear device promises less
-WORTHWHILE_DB = 0.15  # that all rounds must take off the filter's
+WORTHWHILE_DB = 0.15  # that the rounds together must take off the filter's typical error
 FIRST_FRAME = 8  # earlier ones lack their past
+RINGING_HOPS = 16  # of silence after a probe, which hold the room's response
 FIT_BINS = 384  # up to 6 kHz
 ROOM_BINS = 2 * FIT_BINS  # the same, in the bank's longer frames
 
@@ -45,7 +48,15 @@ class Nonlinearity:
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
         bent = _bend(samples, self.knees, self.terms[:CURVE_TERMS].astype(np.float32))
-        return bent + self.compressor.changes(samples, self.terms[None, CURVE_TERMS:])[0]
+        if self.terms[CURVE_TERMS:].any():
+            bent += next(self.compressor.changes(samples, self.terms[None, CURVE_TERMS:]))
+        return bent
+
+    def shapes(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        """What each term multiplies."""
+        for terms in np.eye(CURVE_TERMS, dtype=np.float32):
+            yield _bend(samples, self.knees, terms)
+        yield from self.compressor.changes(samples, np.eye(LIMITERS))
 
 
 def fit_nonlinearities(signals: Signals, pool: ThreadPool) -> dict[Segment, Nonlinearity]:
@@ -67,57 +78,72 @@ def _probe(signals: Signals, start: int, stop: int) -> Excerpt:
     return declipped(probe, mic.rate)  # or the microphone's rail would pass for the loudspeaker's
 
 
+class _FittedCells:
+    """The cells of a probe that count: up to 6 kHz, which keeps high rates cheap, and outside any mute."""
+
+    def __init__(self, probe: Excerpt, rate: int) -> None:
+        hop = fast_hop(HOP_S, rate)
+        muted = widened(probe.mic_still[0, ::hop], 1, 1)
+        self.frames = FIRST_FRAME + np.flatnonzero(~muted[FIRST_FRAME:-2])
+        self._hops = fast_size(len(muted) + RINGING_HOPS)
+        self._size, self._bins = self._hops * hop, min(FIT_BINS, hop)
+
+    def spectrum(self, samples: np.ndarray, lead: int = 0) -> np.ndarray:
+        """Of the whole signal, in the last axis. Its first `lead` samples come before time zero."""
+        padded = np.zeros((*samples.shape[:-1], self._size), np.float32)
+        padded[..., : samples.shape[-1]] = samples
+        return rfft(np.roll(padded, -lead, axis=-1))[..., : self._hops * self._bins // 2 + 1].copy()
+
+    def of(self, spectrum: np.ndarray) -> np.ndarray:
+        narrowband = irfft(spectrum, self._hops * self._bins)
+        return stft(narrowband, self._bins, 2 * self._bins, self._bins)[self.frames]
+
+
 def _fit(probe: Excerpt, rate: int) -> Nonlinearity | None:
-    level, frames = probe.far.std(axis=1).max(), _unmuted_frames(probe, rate)
-    if level == 0 or len(frames) * HOP_S < SHORTEST_S:
+    level, cells = probe.far.std(axis=1).max(), _FittedCells(probe, rate)
+    if level == 0 or len(cells.frames) * HOP_S < LEAST_UNMUTED_S:
         return None
-    knees, compressor = (level * np.array(KNEES)).astype(np.float32), Compressor.for_level_of(probe.far, rate)
-    curves = [_bend(probe.far, knees, terms) for terms in np.eye(CURVE_TERMS, dtype=np.float32)]
-    shapes = np.concatenate([curves, compressor.changes(probe.far, np.eye(LIMITERS))])
-    terms, mic = np.eye(len(shapes))[0], _cells(probe.mic[0], rate, frames)
-    room, linear_error_db = _learn_room(probe, rate, frames)
+    knees, linear = (level * np.array(KNEES)).astype(np.float32), np.eye(CURVE_TERMS + LIMITERS)[0]
+    best = Nonlinearity(knees, Compressor.for_level_of(probe.far, rate), linear)
+    shapes = np.stack([cells.spectrum(shape) for shape in best.shapes(probe.far)])
+    mic = cells.of(cells.spectrum(probe.mic[0]))
+    room, linear_error_db = _learn_room(probe, rate, cells)
     error_db = linear_error_db
     for _ in range(ROUNDS):
         # The room is held still here. The filter follows the gain, which would hide a compressor.
-        echoes = np.stack([_cells(echo, rate, frames) for echo in _played_in(room, shapes)])
-        tried, promised_db = _best_terms(echoes, mic, terms)
+        echoes = np.stack([cells.of(echo) for echo in np.sum(shapes * room, axis=1)])
+        terms, promised_db = _next_terms(echoes, mic, best.terms)
         if not promised_db > PROMISING_DB:
             break
         # At unit gain, so that the filter's weights fit with or without it.
-        tried *= np.vdot(probe.far, probe.far) / np.vdot(_weighted_sum(tried, shapes), probe.far)
+        played = replace(best, terms=terms).apply(probe.far)
+        gain = np.vdot(played, probe.far) / np.vdot(probe.far, probe.far)
         # A change of volume can pass for a compressor, but the filter then does no better.
-        room, tried_error_db = _learn_room(replace(probe, far=_weighted_sum(tried, shapes)), rate, frames)
+        room, tried_error_db = _learn_room(replace(probe, far=played / gain), rate, cells)
         if not tried_error_db < error_db:
             break
-        terms, error_db = tried, tried_error_db
-    return Nonlinearity(knees, compressor, terms) if error_db < linear_error_db - WORTHWHILE_DB else None
+        best, error_db = replace(best, terms=terms / gain), tried_error_db
+    return best if error_db < linear_error_db - WORTHWHILE_DB else None
 
 
-def _unmuted_frames(probe: Excerpt, rate: int) -> np.ndarray:
-    muted = widened(probe.mic_still[0, :: fast_hop(HOP_S, rate)], 1, 1)
-    return FIRST_FRAME + np.flatnonzero(~muted[FIRST_FRAME:-2])
-
-
-def _cells(samples: np.ndarray, rate: int, frames: np.ndarray) -> np.ndarray:
-    hop = fast_hop(HOP_S, rate)
-    return stft(samples, hop, 2 * hop, min(FIT_BINS, hop))[frames]
-
-
-def _learn_room(probe: Excerpt, rate: int, frames: np.ndarray) -> tuple[EchoPath, float]:
-    """What the usual filter learns from `probe`, and its typical error in dB."""
+def _learn_room(probe: Excerpt, rate: int, cells: _FittedCells) -> tuple[np.ndarray, float]:
+    """The spectrum of the room that the usual filter learns from `probe`, and its typical error in dB."""
     bank = FilterBank(PROBE_SETTINGS, rate, len(probe.far), np.ones(1), ThreadPool(1))
     spectra = bank.analyse(probe)
     spectra.far_power[:, ROOM_BINS:] = 0  # so that the bank passes over them as empty
     left = probe.mic[0] - bank.synthesise(bank.adapt(spectra))[0]
-    return bank.echo_path(), _typical_db(_cells(left, rate, frames))
+    path = bank.echo_path()
+    return cells.spectrum(path.responses[0], path.lead), _typical_db(cells.of(cells.spectrum(left)))
 
 
-def _played_in(room: EchoPath, shapes: np.ndarray) -> np.ndarray:
-    """(shapes, loudspeakers, samples) → the echo of each, (shapes, samples)."""
-    length = shapes.shape[-1]
-    size = fast_size(length + room.responses.shape[-1])
-    spectra = np.sum(rfft(shapes, size) * rfft(room.responses[0].astype(np.float32), size), axis=1)
-    return irfft(spectra, size)[:, room.lead :][:, :length]
+def _next_terms(echoes: np.ndarray, mic: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, float]:
+    """The limiters come in only where the curve falls well short, as they err at other levels."""
+    all_terms, promised_db = _best_terms(echoes, mic, terms)
+    if not terms[CURVE_TERMS:].any():
+        curve, curve_db = _best_terms(echoes[:CURVE_TERMS], mic, terms[:CURVE_TERMS])
+        if curve_db > promised_db / 2:
+            return np.pad(curve, (0, LIMITERS)), curve_db
+    return all_terms, promised_db
 
 
 def _best_terms(echoes: np.ndarray, mic: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, float]:
