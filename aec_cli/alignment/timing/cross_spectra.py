@@ -77,6 +77,12 @@ class _Tried(NamedTuple):
     own_power: float  # of the frames, each by itself
 
 
+class _Chapter(NamedTuple):
+    spans: list[CrossSpectra]
+    drift: float  # at which their frames add up best
+    coherence: float  # their summed power there over their own
+
+
 def phasors(advances_s: np.ndarray, bins: int = BINS) -> np.ndarray:
     """(advances, bins): the factors that move a spectrum earlier by each time."""
     angles = np.multiply.outer(advances_s, RADIANS_A_SECOND[:bins]).astype(np.float32)
@@ -94,27 +100,24 @@ def spans_with_drift(
     table = np.array([(each.time_s, each.delay_s) for each in guides])
     chapters = np.array_split(blocks, max(1, round(len(blocks) / BLOCKS_A_CHAPTER)))
 
-    def start(
-        chapter: np.ndarray, slope: float, search: _Search = NARROW_SEARCH
-    ) -> Callable[[], tuple[list[CrossSpectra], float, float]]:
-        """What is returned gives the spans, the drift that was found in them, and its coherence."""
+    def start(chapter: np.ndarray, slope: float, search: _Search = NARROW_SEARCH) -> Callable[[], _Chapter]:
         lines = _lines(table, chapter, slope, guides[0].speed)
         reads = [pool.start(partial(_read_and_try, pair, line, search)) for line in lines]
-        return lambda: _best_drift([read() for read in reads], search)
+        return lambda: _at_the_best_drift([read() for read in reads], search)
 
     drift, upcoming = 0.0, start(chapters[0], 0.0)
     for index, chapter in enumerate(chapters):
-        spans, found, coherence = upcoming()
-        if coherence < CERTAIN_COHERENCE or abs(found - drift) > 0.9 * NARROW_SEARCH.reach:
-            _, rough, _ = start(chapter, _coarse_drift(table, chapter), WIDE_SEARCH)()
-            fresh, fresh_found, fresh_coherence = start(chapter, rough)()
-            if fresh_coherence > max(FOUND_COHERENCE, coherence):
-                spans, found, coherence = fresh, fresh_found, fresh_coherence
-        if coherence > FOUND_COHERENCE:
-            drift = found if abs(found) > NO_DRIFT else 0.0
+        found = upcoming()
+        if found.coherence < CERTAIN_COHERENCE or abs(found.drift - drift) > 0.9 * NARROW_SEARCH.reach:
+            rough = start(chapter, _coarse_drift(table, chapter), WIDE_SEARCH)()
+            fresh = start(chapter, rough.drift)()
+            if fresh.coherence > max(FOUND_COHERENCE, found.coherence):
+                found = fresh
+        if found.coherence > FOUND_COHERENCE:
+            drift = found.drift if abs(found.drift) > NO_DRIFT else 0.0
         if index + 1 < len(chapters):
             upcoming = start(chapters[index + 1], drift if abs(drift) > UNREAD_DRIFT else 0.0)
-        yield from ((span, drift) for span in spans)
+        yield from ((span, drift) for span in found.spans)
 
 
 def _coarse_drift(guides: np.ndarray, chapter: np.ndarray) -> float:
@@ -182,13 +185,12 @@ def _read_and_try(pair: TrackPair, line: Piece, search: _Search) -> _Tried:
     return _Tried(span, powers, float(np.sum(np.square(span.cross[..., : search.bins].view(np.float32)))))
 
 
-def _best_drift(tried: list[_Tried], search: _Search) -> tuple[list[CrossSpectra], float, float]:
-    """The spans, the drift at which their frames add up best, and their summed power there over their own."""
+def _at_the_best_drift(tried: list[_Tried], search: _Search) -> _Chapter:
     powers, (changes, _) = np.sum([each.powers for each in tried], axis=0), _trials(search)
     best = int(np.clip(np.argmax(powers), 1, len(powers) - 2))
     drift = tried[0].span.line.drift + changes[best] + vertex(powers, best) * search.step
     coherence = powers[best] / (sum(each.own_power for each in tried) + 1e-9)
-    return [each.span for each in tried], float(drift), float(coherence)
+    return _Chapter([each.span for each in tried], float(drift), float(coherence))
 
 
 @kernel
