@@ -121,8 +121,7 @@ class Pipeline(Generic[Analysed, Adapted]):
         self, excerpt: Excerpt, mic: np.ndarray, removed: np.ndarray, owner_talks: np.ndarray
     ) -> np.ndarray:
         filtered = removed.copy() if owner_talks.any() else None
-        end = self._signals.mic.frames - excerpt.segment.first
-        talking = suppress(excerpt.far, mic, removed, self.hop, self._suppression, end)
+        talking = suppress(excerpt.far, mic, removed, self.hop, self._suppression)
         if filtered is not None:
             guards.spare_the_owner(removed, filtered, owner_talks, self.hop)
         return talking | owner_talks

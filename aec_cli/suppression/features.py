@@ -12,7 +12,9 @@ from aec_cli.suppression.noise import least_power
 from aec_cli.suppression.residual_echo import residual_echo_power
 from aec_cli.suppression.spectra import BINS, COLUMN_BINS, analyse, column_products
 
-FEATURES, EXCESS = 14, 2  # how many there are, and the place of one
+FEATURES = 14
+EXCESS_INDEX = 2  # of the feature that holds the residual against what is usual
+USUAL_MARGIN = 2.0  # times the usual power, up to which a cell is no surprise
 FAINTEST = 1e-9  # of the mean power of a cell; what is fainter counts as silence
 NOISE_OVER_LEAST = 3.0  # the mean of steady noise over its least smoothed power
 ROOM_KEPT, DEVICE_KEPT = 0.81, 0.35  # at each frame: 150 ms of reverberation, and 30 ms of smear
@@ -27,7 +29,9 @@ class Features:
 
     def unexpected_share(self, frames: slice) -> np.ndarray:
         """Of the residual's power, what the usual residual echo and the noise do not explain."""
-        return np.maximum(0, 1 - np.exp2(-LEVEL_UNIT_OCTAVES * self.maps[EXCESS, frames]))
+        return np.maximum(
+            0, 1 - USUAL_MARGIN * np.exp2(-LEVEL_UNIT_OCTAVES * self.maps[EXCESS_INDEX, frames])
+        )
 
 
 def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop: int) -> Features:
@@ -57,7 +61,7 @@ def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop
     features = np.empty((FEATURES, *left_power.shape), np.float32)
     features[0] = local_level / 2 + 1
     features[1] = far_level / 2 + 1
-    features[EXCESS] = excess
+    features[EXCESS_INDEX] = excess
     features[3] = left_level - local_level
     features[4] = local_level - _level(noise)
     features[5] = _level(echo_power) - left_level

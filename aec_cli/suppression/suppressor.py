@@ -12,19 +12,16 @@ from aec_cli.suppression.treble import treble_gains
 STRENGTHS = {"light": 1.0, "normal": -1.5, "strong": -3.0}
 FLOOR_SHARE = 0.1  # of the noise's power that a cell keeps; holes in the floor are worse than faint echo
 TALK_MARGIN_HOPS = 2  # on each side of a word; fewer counts its soft edges as echo that was left
-ENDING_HOPS = 2  # of a recording; the network knows a word by more than these
+ENDING_HOPS = 3  # the last of a recording's sound; the network can tell a longer word from echo
 SILENT_POWER = 1e-5  # of the far end, at unit level; higher skips audible echo, lower only costs time
 LEAD_HOPS, RINGING_HOPS = 8, 64  # before and after the far end's sound, in which there may be echo
 
 
-def suppress(
-    far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, level: str, end: int | None = None
-) -> np.ndarray:
+def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, level: str) -> np.ndarray:
     """Add the residual echo to `removed`, the filter's estimate; with level "off", only listen.
 
     far: (channels, samples), a whole number of hops of 32 ms. Returns for each hop whether the near end may
     be talking. Where the far end has long been silent, nothing is done and nothing is known, so it may be.
-    end: the sample at which the recording ends; any after it are zeros.
     """
     far_hops = far.reshape(len(far), -1, hop)
     far_sounds = np.vecdot(far_hops, far_hops).sum(axis=0) > SILENT_POWER * hop
@@ -47,10 +44,10 @@ def suppress(
     floor = np.sqrt(np.minimum(FLOOR_SHARE * features.noise_share, 1))
     wanted_gains = _sigmoid(network.gain_logits(weights, encoded) + STRENGTHS[level])
     gains = np.maximum(_steadied(wanted_gains), floor)
-    if end is not None and end < len(mic):
-        # A word that the end cuts short looks like a burst of echo, so only the usual echo is taken there.
-        last = slice(max(0, np.count_nonzero(may_echo[: end // hop]) - ENDING_HOPS), None)
-        gains[last] = np.maximum(gains[last], np.sqrt(features.unexpected_share(last)))
+    # A word that the recording's end cuts short looks like a burst of echo. In doubt, it is kept.
+    sounding_hops = len(np.trim_zeros(mic.reshape(-1, hop).any(axis=1), "b"))
+    ending = slice(np.count_nonzero(may_echo[: max(0, sounding_hops - ENDING_HOPS)]), None)
+    gains[ending] = np.maximum(gains[ending], np.sqrt(features.unexpected_share(ending)))
     if has_treble:
         left[:, BINS:] *= 1 - treble_gains(left, gains, _sigmoid(encoded.talking_logits), FLOOR_SHARE)
     scale_columns(left, 1 - gains)

@@ -5,6 +5,7 @@ from scipy.signal import ShortTimeFFT, butter, resample_poly, sosfilt
 from scipy.signal.windows import hann
 from scipy.special import logit
 
+import aec_cli
 from aec_cli.dsp.stft import fast_hop
 from aec_cli.suppression import network
 from aec_cli.suppression.suppressor import STRENGTHS, suppress
@@ -64,14 +65,15 @@ def test_the_noise_floor_has_no_holes_and_gains_nothing():
     assert np.median(levels_db) < 0.3
 
 
-@pytest.mark.parametrize("seconds", [5, 7, 8, 10, 11])
-def test_a_word_that_the_end_of_the_recording_cuts_short_is_kept(seconds):
+@pytest.mark.parametrize(("seconds", "padding_s"), [(5, 0), (7, 0), (7, 0.05), (7, 0.3), (10, 0), (11, 0)])
+def test_a_word_that_the_end_of_the_recording_cuts_short_is_kept(seconds, padding_s):
     voice, length = speech("near", 20)[: at(4.5)], at(0.07)
     loudest = np.argmax(np.convolve(voice**2, np.ones(length), "valid"))
     word = 0.3 * voice[loudest:][:length] * np.minimum(1, np.arange(length) / at(0.01))
     near = hiss(seconds, 1e-3)
     near[-length:] += word
-    out = call(seconds).but(near=near).cancel(suppress="normal")[0]
+    scene = call(seconds).but(near=near)
+    out = aec_cli.cancel(scene.far, np.pad(scene.mic, (0, at(padding_s))), RATE)[0][: at(seconds)]
     assert 20 * np.log10(out[-length:] @ word / (word @ word)) > -3
 
 
