@@ -44,10 +44,11 @@ def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, le
     floor = np.sqrt(np.minimum(FLOOR_SHARE * features.noise_share, 1))
     wanted_gains = _sigmoid(network.gain_logits(weights, encoded) + STRENGTHS[level])
     gains = np.maximum(_steadied(wanted_gains), floor)
-    # A word that the recording's end cuts short looks like a burst of echo. In doubt, it is kept.
+    # A word that the recording's end cuts short looks like a burst of echo. If anyone talks here, it is kept.
     end_hop = np.flatnonzero(mic.reshape(-1, hop).any(axis=1)).max(initial=0) + 1
     ending = slice(np.count_nonzero(may_echo[: max(0, end_hop - ENDING_HOPS)]), None)
-    gains[ending] = np.maximum(gains[ending], np.sqrt(features.unexpected_share(ending)))
+    if talking[may_echo][: ending.start].any():
+        gains[ending] = np.maximum(gains[ending], np.sqrt(features.unexpected_share(ending)))
     if has_treble:
         left[:, BINS:] *= 1 - treble_gains(left, gains, _sigmoid(encoded.talking_logits), FLOOR_SHARE)
     scale_columns(left, 1 - gains)

@@ -71,6 +71,7 @@ def test_a_word_that_the_end_of_the_recording_cuts_short_is_kept(seconds, paddin
     loudest = np.argmax(np.convolve(voice**2, np.ones(length), "valid"))
     word = 0.3 * voice[loudest:][:length] * np.minimum(1, np.arange(length) / at(0.01))
     near = hiss(seconds, 1e-3)
+    near[: at(2)] += voice[at(2.5) :]
     near[-length:] += word
     scene = call(seconds).but(near=near)
     out = aec_cli.cancel(scene.far, np.pad(scene.mic, (0, at(padding_s))), RATE)[0][: at(seconds)]
