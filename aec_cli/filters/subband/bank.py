@@ -97,11 +97,9 @@ class FilterBank:
 
     def analyse(self, excerpt: Excerpt) -> Spectra:
         far, mic = ([stft(channel, self._hop) for channel in side] for side in (excerpt.far, excerpt.mic))
-        owner_alone = excerpt.talk_states == TalkState.OWNER_ALONE
-        frozen = self._muted_frames(excerpt.mic_still, len(mic[0])) | owner_alone
         far_power = np.vstack([_usual_power(spectra) for spectra in far])
         mic_power = np.vstack([_usual_power(spectra, ECHO_SHARES[excerpt.talk_states]) for spectra in mic])
-        return Spectra(excerpt.segment, far, mic, frozen, far_power, mic_power)
+        return Spectra(excerpt.segment, far, mic, frozen_frames(excerpt, self._hop), far_power, mic_power)
 
     def adapt(self, analysed: Spectra) -> Spectra:
         far_power = analysed.far_power.sum(axis=0, keepdims=True)
@@ -132,11 +130,6 @@ class FilterBank:
 
     def echo_path(self) -> EchoPath:
         return self._echo_path(self._time_s, [[each.weights for each in row] for row in self._filters])
-
-    def _muted_frames(self, still: np.ndarray, frames: int) -> np.ndarray:
-        half_hops = np.pad(still[:, :: self._hop // 2].astype(np.float32), ((0, 0), (0, 1)))
-        still_shares = smooth(half_hops, 1, OVERLAP + 1)
-        return still_shares[:, : 2 * frames : 2] > FROZEN_SHARE
 
     def _taps_for(self, tail_s: float) -> int:
         return LEAD_FRAMES + math.ceil(tail_s * self._rate / self._hop)
@@ -228,6 +221,13 @@ class FilterBank:
         by_loudspeaker = whole.reshape(len(weights), self._taps, self._loudspeakers, -1).swapaxes(1, 2)
         responses, lead = impulse_response(by_loudspeaker, self._hop)
         return EchoPath(time_s, responses * self._gains[:, None, None], lead)
+
+
+def frozen_frames(excerpt: Excerpt, hop: int) -> np.ndarray:
+    """(microphones, frames): nothing is learnt, because the microphone is muted or its owner talks alone."""
+    half_hops = np.pad(excerpt.mic_still[:, :: hop // 2].astype(np.float32), ((0, 0), (0, 1)))
+    still_shares = smooth(half_hops, 1, OVERLAP + 1)[:, : 2 * len(excerpt.talk_states) : 2]
+    return (still_shares > FROZEN_SHARE) | (excerpt.talk_states == TalkState.OWNER_ALONE)
 
 
 def _band_taps(bins: slice, whole_taps: int) -> int:

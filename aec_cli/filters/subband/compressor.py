@@ -6,6 +6,7 @@ fixed thresholds, in which the weights are a linear least-squares problem.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Compressor:
         return (np.maximum(excess, 1) ** -0.5 - 1).reshape(len(spectra), LIMITERS)
 
 
+@cache
 def _band_shares(rate: int) -> np.ndarray:
     """(bands, bins), which add up to 1 in each bin."""
     bins_hz = np.fft.rfftfreq(OVERLAP * fast_hop(GAIN_STEP_S, rate), 1 / rate)

@@ -8,9 +8,9 @@ from aec_cli.dsp.stft import istft, stft
 from aec_cli.filters.subband.compressor import LIMITERS, Compressor
 from aec_cli.filters.subband.entropy import error_variances
 from aec_cli.filters.subband.gain import follow_gain
-from aec_cli.filters.subband.hammerstein import KNEES, Nonlinearity
 from aec_cli.filters.subband.kalman import kalman_pass
 from aec_cli.filters.subband.lms import lms_pass
+from aec_cli.filters.subband.nonlinearity import KNEES, Nonlinearity
 from aec_cli.filters.subband.passes import blend
 from aec_cli.filters.subband.response import impulse_response
 

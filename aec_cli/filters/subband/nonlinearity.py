@@ -1,0 +1,55 @@
+"""What a loudspeaker does to the far end before the room gets it: a bent curve, and a compressor."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from aec_cli.filters.subband.compressor import LIMITERS, Compressor
+from aec_cli.runtime.kernels import kernel
+
+KNEES = (0.5, 1.0, 1.6, 2.4, 3.5, 5.0)  # in RMS of the far end; the curve is straight between them
+CURVE_TERMS = len(KNEES) + 2
+TERMS = CURVE_TERMS + LIMITERS
+
+
+@dataclass(frozen=True)
+class Nonlinearity:
+    """f(x) = slope·x + Σ odd[k]·sign(x)·max(|x| − knees[k], 0) + even·max(|x| − knees[0], 0) + limiters."""
+
+    knees: np.ndarray
+    compressor: Compressor
+    terms: np.ndarray  # slope, each odd term, the even term, the weight of each limiter
+
+    @classmethod
+    def linear(cls, samples: np.ndarray, rate: int) -> "Nonlinearity":
+        """One that changes nothing yet, with knees and thresholds for the level of (channels, samples)."""
+        knees = (samples.std(axis=1).max() * np.array(KNEES)).astype(np.float32)
+        return cls(knees, Compressor.for_level_of(samples, rate), np.eye(TERMS)[0])
+
+    def apply(self, samples: np.ndarray) -> np.ndarray:
+        bent = _bend(samples, self.knees, self.terms[:CURVE_TERMS].astype(np.float32))
+        if self.terms[CURVE_TERMS:].any():
+            bent += next(self.compressor.changes(samples, self.terms[None, CURVE_TERMS:]))
+        return bent
+
+    def shapes(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        """What each term multiplies."""
+        for terms in np.eye(CURVE_TERMS, dtype=np.float32):
+            yield _bend(samples, self.knees, terms)
+        yield from self.compressor.changes(samples, np.eye(LIMITERS))
+
+
+@kernel
+def _bend(samples: np.ndarray, knees: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    bent, zero = np.empty(samples.shape, np.float32), np.float32(0)
+    for channel in range(len(samples)):
+        for n in range(samples.shape[1]):
+            x = samples[channel, n]
+            odd = zero
+            for k in range(len(KNEES)):
+                odd += terms[1 + k] * max(abs(x) - knees[k], zero)
+            bent[channel, n] = (
+                terms[0] * x + (odd if x > 0 else -odd) + terms[-1] * max(abs(x) - knees[0], zero)
+            )
+    return bent
