@@ -13,7 +13,6 @@ from aec_cli.suppression.residual_echo import residual_echo_power
 from aec_cli.suppression.spectra import BINS, COLUMN_BINS, analyse, column_products
 
 FEATURES = 14
-EXCESS_INDEX = 2  # of the feature that holds the residual against what is usual
 USUAL_MARGIN = 2.0  # times the usual power, up to which a cell is no surprise
 FAINTEST = 1e-9  # of the mean power of a cell; what is fainter counts as silence
 NOISE_OVER_LEAST = 3.0  # the mean of steady noise over its least smoothed power
@@ -26,12 +25,11 @@ LEVEL_UNIT_OCTAVES = 4  # of power: 12 dB, which makes every feature of about un
 class Features:
     maps: np.ndarray  # (FEATURES, frames, columns)
     noise_share: np.ndarray  # (frames, columns): the steady noise's power over the residual's
+    usual_share: np.ndarray  # likewise, with the usual residual echo added to the noise
 
     def unexpected_share(self, frames: slice) -> np.ndarray:
         """Of the residual's power, what the usual residual echo and the noise do not explain."""
-        return np.maximum(
-            0, 1 - USUAL_MARGIN * np.exp2(-LEVEL_UNIT_OCTAVES * self.maps[EXCESS_INDEX, frames])
-        )
+        return np.maximum(0, 1 - USUAL_MARGIN * self.usual_share[frames])
 
 
 def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop: int) -> Features:
@@ -54,14 +52,15 @@ def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop
     coherence = (smooth(in_phase, 3, 3) ** 2 + smooth(across_phase, 3, 3) ** 2) / (local * local_echo)
 
     left_level, local_level, far_level = _level(left_power), _level(local), _level(played)
-    excess = local_level - _level(residual_echo + noise)
+    usual_share = (residual_echo + noise) / local
+    excess = -_level(usual_share)
     left_harmonics, far_harmonics = _harmonics(left_level), _harmonics(far_level)
     likeness = smooth(left_harmonics * far_harmonics, 3, HARMONIC_COLUMNS)
 
     features = np.empty((FEATURES, *left_power.shape), np.float32)
     features[0] = local_level / 2 + 1
     features[1] = far_level / 2 + 1
-    features[EXCESS_INDEX] = excess
+    features[2] = excess
     features[3] = left_level - local_level
     features[4] = local_level - _level(noise)
     features[5] = _level(echo_power) - left_level
@@ -73,7 +72,7 @@ def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop
     features[11] = 2 * coherence
     features[12] = _excess_of_bursts(excess, likeness)
     features[13] = _share_of_echo_left(residual_echo, echo_power) / 2 + 1
-    return Features(features, noise / local)
+    return Features(features, noise / local, usual_share)
 
 
 def _far_power(far: np.ndarray, hop: int) -> np.ndarray:
