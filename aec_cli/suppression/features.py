@@ -18,6 +18,7 @@ FAINTEST = 1e-9  # of the mean power of a cell; what is fainter counts as silenc
 NOISE_OVER_LEAST = 3.0  # the mean of steady noise over its least smoothed power
 ROOM_KEPT, DEVICE_KEPT = 0.81, 0.35  # at each frame: 150 ms of reverberation, and 30 ms of smear
 HARMONIC_COLUMNS = 9  # the spectrum's trend over this width is taken off, which leaves the harmonics
+USUAL_FRAMES = 10  # with no excess, that the bursts are averaged with; a few frames are alike by chance
 LEVEL_UNIT_OCTAVES = 4  # of power: 12 dB, which makes every feature of about unit size
 
 
@@ -111,7 +112,7 @@ def _excess_of_bursts(excess: np.ndarray, likeness: np.ndarray) -> np.ndarray:
     A device that gates its microphone lets the echo through in bursts. By size alone they look like a talker.
     """
     weights = np.maximum(10 * likeness.mean(axis=1), 0) ** 3
-    return weights @ excess / (weights.sum() + 1)
+    return weights @ excess / (weights.sum() + USUAL_FRAMES)
 
 
 def _share_of_echo_left(residual_echo: np.ndarray, echo_power: np.ndarray) -> np.ndarray:

@@ -9,13 +9,14 @@ import numpy as np
 
 from aec_cli import limits
 from aec_cli.algorithms import implementation
-from aec_cli.dsp.maps import smooth, summed_power
+from aec_cli.dsp.maps import smooth
 from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, TalkState
 from aec_cli.dsp.stft import OVERLAP, fast_hop, istft, stft
 from aec_cli.errors import AecError
 from aec_cli.filters.canceller import EchoPath, Tracing
 from aec_cli.filters.subband.band import HISTORY_FRAMES, LEAD_FRAMES, Band
 from aec_cli.filters.subband.passes import SubbandFilter
+from aec_cli.filters.subband.prior import TALK_STATE_SHARES, Prior, echo_shares, usual_power
 from aec_cli.filters.subband.response import impulse_response
 from aec_cli.filters.subband.tail import Tail, TailEvidence, gain_in_worst_third
 from aec_cli.runtime.thread_pool import ThreadPool
@@ -27,17 +28,9 @@ TRIAL_BINS = slice(32, 96)  # 250 to 750 Hz, in which a longer tail is tried fir
 # The share of the tail that is filtered from each bin up (0, 4 and 8 kHz). Air and walls end a room's
 # ringing early at high frequencies, and the work grows with the square of the tail.
 TAIL_SHARES = ((0, 1.0), (512, 0.68), (1024, 0.38))
-PRIOR_SHARE = 0.3  # of microphone power over far-end power, expected in the first tap
-PRIOR_DECAY, PRIOR_LEAD = 0.75, 0.2  # a frame later, and a frame earlier
-# Of a frame's power, what may be echo in each `TalkState`. With none under the owner's voice, a guest who
-# never talks alone is never learnt; with all, the filter fits the owner.
-ECHO_SHARES = np.array([1.0, 0.1, 0.0])
-PRIOR_BINS = 15
-POWER_KEPT = 0.7  # of the running spectra at each segment
-FAR_FLOOR = 1e-4  # of a white far end of unit level; without it, a far end's hiss sets a huge prior
-EMPTY_BAND = 1e-7  # likewise; a band with less, such as the top of an upsampled file, is not filtered
+# Of a white far end of unit level. A band with less, such as the top of an upsampled file, is not filtered.
+EMPTY_BAND = 1e-7
 ERROR_FLOOR = 1e-6  # of the microphone's mean power
-LOUD_QUANTILE, LOUDEST_FACTOR, LOUDNESS_BINS = 0.97, 10, 512  # a frame counts up to 10 times that quantile
 CUT_FRAMES = OVERLAP // 2  # at a segment's start, which lack some of their samples
 FROZEN_SHARE = 0.25  # of a frame in digital silence
 
@@ -50,6 +43,7 @@ class Spectra:
     frozen: np.ndarray  # (microphones, frames)
     far_power: np.ndarray  # (loudspeakers, bins)
     mic_power: np.ndarray  # (microphones, bins)
+    echo_power: np.ndarray  # likewise: the part of it that may be echo
 
 
 _BandResult = tuple[np.ndarray, TailEvidence | None]  # the echo, and what it shows of the tail
@@ -92,19 +86,19 @@ class FilterBank:
         self._new_filter = partial(implementation("subband", settings.algorithm), settings)
         self._filters: list[list[SubbandFilter]] = [[self._new_filter() for _ in self._bands] for _ in gains]
         self.parameters = self._filters[0][0].parameters
-        self._far_power, self._mic_power = np.zeros((1, self._bins)), np.zeros((len(gains), self._bins))
+        self._prior = Prior(len(gains), self._bins, self._white_power)
         self._time_s = self._traced_s = 0.0
 
     def analyse(self, excerpt: Excerpt) -> Spectra:
         far, mic = ([stft(channel, self._hop) for channel in side] for side in (excerpt.far, excerpt.mic))
-        far_power = np.vstack([_usual_power(spectra) for spectra in far])
-        mic_power = np.vstack([_usual_power(spectra, ECHO_SHARES[excerpt.talk_states]) for spectra in mic])
-        return Spectra(excerpt.segment, far, mic, frozen_frames(excerpt, self._hop), far_power, mic_power)
+        frozen, shares = frozen_frames(excerpt, self._hop), TALK_STATE_SHARES[excerpt.talk_states]
+        far_power = np.vstack([usual_power(spectra) for spectra in far])
+        mic_power = np.vstack([usual_power(spectra, shares) for spectra in mic])
+        echo_power = mic_power * echo_shares(far, far_power, mic, mic_power, frozen)
+        return Spectra(excerpt.segment, far, mic, frozen, far_power, mic_power, echo_power)
 
     def adapt(self, analysed: Spectra) -> Spectra:
-        far_power = analysed.far_power.sum(axis=0, keepdims=True)
-        self._far_power = POWER_KEPT * self._far_power + smooth(far_power, 1, PRIOR_BINS)
-        self._mic_power = POWER_KEPT * self._mic_power + smooth(analysed.mic_power, 1, PRIOR_BINS)
+        self._prior.add_segment(analysed.far_power, analysed.echo_power)
         for played, earlier in zip(analysed.far, self._earlier_far, strict=True):
             played[:CUT_FRAMES] = earlier[-CUT_FRAMES:]
         jobs = list(product(range(len(self._gains)), range(len(self._bands))))
@@ -184,18 +178,13 @@ class FilterBank:
         for channel, played in enumerate(spectra.far):
             far[:past, channel] = self._earlier_far[channel, -past - CUT_FRAMES : -CUT_FRAMES, bins]
             far[past:-LEAD_FRAMES, channel] = played[:, bins]
-        age = np.arange(taps).repeat(self._loudspeakers)[:, None] - LEAD_FRAMES
-        # A longer tail is for a room that dies away more slowly.
-        decay = PRIOR_DECAY ** min(1, 2 * self._taps_for(DEFAULT_TAIL_S) / whole_taps)
-        coupling = self._mic_power[microphone, bins] / (
-            self._far_power[0, bins] + FAR_FLOOR * self._white_power
-        )
-        prior = PRIOR_SHARE * np.where(age < 0, PRIOR_LEAD, decay) ** np.abs(age) * coupling
+        decay_pace = min(1, 2 * self._taps_for(DEFAULT_TAIL_S) / whole_taps)
+        prior = self._prior.of_taps(microphone, bins, taps, decay_pace)
         return Band(
             far=far.reshape(len(far), -1),
             mic=np.ascontiguousarray(mic[:, bins]),
             frozen=spectra.frozen[microphone],
-            prior=prior.astype(np.float32),
+            prior=prior.repeat(self._loudspeakers, axis=0),
             floor=np.full((1, width), ERROR_FLOOR * spectra.mic_power[microphone].mean() + 1e-12, np.float32),
             handover=self._handover(spectra.segment),
             faint=bins.start >= TAIL_SHARES[-1][0],
@@ -233,11 +222,3 @@ def frozen_frames(excerpt: Excerpt, hop: int) -> np.ndarray:
 def _band_taps(bins: slice, whole_taps: int) -> int:
     share = min(share for first_bin, share in TAIL_SHARES if bins.start >= first_bin)
     return LEAD_FRAMES + math.ceil(share * (whole_taps - LEAD_FRAMES))
-
-
-def _usual_power(spectra: np.ndarray, shares: np.ndarray | float = 1.0) -> np.ndarray:
-    """Each bin's mean power, with a knock on the microphone counted as no more than loud speech."""
-    low = spectra[:, :LOUDNESS_BINS:4]
-    loudness = np.vecdot(low, low).real + np.float32(1e-20)
-    weights = np.minimum(1, LOUDEST_FACTOR * np.quantile(loudness, LOUD_QUANTILE) / loudness)
-    return summed_power(spectra, (weights * shares / len(weights)).astype(np.float32))
