@@ -20,8 +20,9 @@ POWER_KEPT = 0.7  # of the running spectra at each segment
 FAR_FLOOR = 1e-4  # of a white far end of unit level; without it, a far end's hiss sets a huge prior
 LOUD_QUANTILE, LOUDEST_FACTOR = 0.97, 10  # a frame counts up to 10 times that quantile
 VOICE_BINS = slice(0, 512, 4)  # a sample of those up to 4 kHz
-# With no talker, the median in `echo_shares` is about a third. The share falls a little faster than it does.
-ECHO_ALONE_MEDIAN, SHARE_EXPONENT = 1 / 3, 1.5
+LOUD_CELL = 10  # times its bin's usual power; about one cell in fifty of speech
+# The median in `echo_shares` is seldom less than this where the echo is as loud as the talker.
+EVEN_MEDIAN = 1 / 7
 LEAST_ECHO_SHARE = 0.1  # a median misses an echo that sounds for less than half of the time
 
 
@@ -64,16 +65,17 @@ def echo_shares(
     """Roughly what share of each microphone's power is echo, as (microphones, 1).
 
     Where the far end is loud, a microphone that hears only echo is as far over its usual power as the far
-    end is. A talker raises the usual power, but is absent from most of those cells.
+    end is. A talker raises the usual power, but is absent from most of those cells. The share errs
+    upward while the two are about even, as a filter with too small a prior cannot follow a changing room.
     """
     played = _over_usual(far, far_power.sum(axis=0))
     ringing = decay(played, TAP_DECAY)
     shares = np.ones((len(mic), 1), np.float32)
     for k, spectra in enumerate(mic):
-        loud = (ringing > 1) & ~frozen[k, :, None]
+        loud = (ringing > LOUD_CELL) & ~frozen[k, :, None]
         if loud.any():
             median = np.median(_over_usual([spectra], mic_power[k])[loud] / ringing[loud])
-            shares[k] = max(min(median / ECHO_ALONE_MEDIAN, 1) ** SHARE_EXPONENT, LEAST_ECHO_SHARE)
+            shares[k] = np.clip((median / EVEN_MEDIAN) ** 2, LEAST_ECHO_SHARE, 1)
     return shares
 
 
