@@ -8,8 +8,6 @@ import click
 from tqdm import tqdm
 
 from aec_cli.runtime.process_tuning import tune_for_speed
-from training.examples import make_example
-from training.simulator.material import Material
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 SCENES_A_TASK = 16
@@ -52,6 +50,10 @@ def main(
     Empty it after a change to the material, the simulator, the filter, the features or the network.
     """
     tune_for_speed()
+    # Only now, or NumPy would start threads of its own in each job, and they would fight for the cores.
+    from training.examples import make_example
+    from training.simulator.material import Material
+
     try:
         material = Material.under(material_folder)
     except FileNotFoundError as error:
