@@ -16,6 +16,7 @@ LEARNING_RATE, FINE_TUNING_RATE, WEIGHT_DECAY = 0.005, 0.001, 0.03
 WARM_UP_STEPS, COOLING_SHARE = 60, 0.6
 LARGEST_GRADIENT = 0.3
 LEVEL_FEATURES, LEVEL_SPREAD = 2, 0.15  # the first features are levels, which depend on how busy a segment is
+TUNED_SHARE = 0.5  # of fine-tuned weights in their mean with the first ones
 CHECKPOINT_STEPS = 500
 CHECK_SHARE, CHECK_BATCHES = 0.04, 12  # of the examples are kept aside, to show overfitting
 
@@ -31,7 +32,8 @@ def fit(
 ) -> Network:
     """Goes on from `checkpoint` if that exists, to the same result as without the interruption.
 
-    `start` holds weights to fine-tune, in place of random ones.
+    `start` holds weights to fine-tune, in place of random ones. The result is then the mean of the weights
+    before and after, which holds up better on sound unlike the examples (WiSE-FT; Wortsman et al., 2022).
     """
     torch.manual_seed(seed)
     torch.set_num_threads(threads)
@@ -65,7 +67,17 @@ def fit(
             unfinished.replace(checkpoint)
             taught, unseen = (_mean_loss(network, each, device) for each in (teaching, checking))
             print(f"step {step}: loss {taught:.5f}, and {unseen:.5f} on the scenes kept aside", flush=True)
+    if start:
+        _average_with(network, start)
     return network
+
+
+@torch.no_grad()
+def _average_with(network: Network, start: Path) -> None:
+    first = Network()
+    first.load(start)
+    for tuned, untuned in zip(network.parameters(), first.parameters(), strict=True):
+        tuned.lerp_(untuned.to(tuned.device), 1 - TUNED_SHARE)
 
 
 def _optimisers(network: Network) -> list[torch.optim.Optimizer]:
