@@ -21,9 +21,10 @@ FAR_FLOOR = 1e-4  # of a white far end of unit level; without it, a far end's hi
 LOUD_QUANTILE, LOUDEST_FACTOR = 0.97, 10  # a frame counts up to 10 times that quantile
 VOICE_BINS = slice(0, 512, 4)  # a sample of those up to 4 kHz
 LOUD_CELL = 10  # times its bin's usual power; about one cell in fifty of speech
-# The median in `echo_shares` is seldom less than this where the echo is as loud as the talker.
-EVEN_MEDIAN = 1 / 7
-LEAST_ECHO_SHARE = 0.1  # a median misses an echo that sounds for less than half of the time
+# The highest median in `echo_shares` is seldom less than this where the echo is as loud as the talker.
+EVEN_MEDIAN = 1 / 5
+STRETCHES = 4  # of a segment, of which the one with most echo counts, as a headset may be on in the others
+LEAST_ECHO_SHARE = 0.1  # a median misses an echo that sounds for less than half of a stretch
 
 
 class Prior:
@@ -74,7 +75,9 @@ def echo_shares(
     for k, spectra in enumerate(mic):
         loud = (ringing > LOUD_CELL) & ~frozen[k, :, None]
         if loud.any():
-            median = np.median(_over_usual([spectra], mic_power[k])[loud] / ringing[loud])
+            rises = _over_usual([spectra], mic_power[k])[loud] / ringing[loud]
+            stretches = np.nonzero(loud)[0] * STRETCHES // len(loud)
+            median = max(np.median(rises[stretches == each]) for each in set(stretches.tolist()))
             shares[k] = np.clip((median / EVEN_MEDIAN) ** 2, LEAST_ECHO_SHARE, 1)
     return shares
 

@@ -37,3 +37,12 @@ def test_a_far_end_with_no_loud_cells_leaves_the_prior_whole(far):
 def test_the_filter_does_not_fit_a_talker_who_is_far_louder_than_the_echo():
     scene = with_echo_at(call(), -20)
     assert scene.removed_db(scene.cancel()[0]) > 29
+
+
+@pytest.mark.parametrize("first_s", [0, 7, 14])
+def test_an_echo_that_is_heard_for_a_third_of_the_time_is_not_taken_for_faint(first_s):
+    scene = call()
+    heard = np.zeros(len(scene.echo))
+    heard[at(first_s) : at(first_s + 6)] = 1
+    half_echo = with_echo_at(scene.but(echo=heard * scene.echo), 0)
+    assert share_of_echo(scene.far, half_echo.mic) >= 0.5
