@@ -91,7 +91,7 @@ class FilterBank:
 
     def analyse(self, excerpt: Excerpt) -> Spectra:
         far, mic = ([stft(channel, self._hop) for channel in side] for side in (excerpt.far, excerpt.mic))
-        frozen, shares = frozen_frames(excerpt, self._hop), TALK_STATE_SHARES[excerpt.talk_states]
+        frozen, shares = _frozen_frames(excerpt, self._hop), TALK_STATE_SHARES[excerpt.talk_states]
         far_power = np.vstack([usual_power(spectra) for spectra in far])
         mic_power = np.vstack([usual_power(spectra, shares) for spectra in mic])
         echo_power = mic_power * echo_shares(far, far_power, mic, mic_power, frozen)
@@ -212,7 +212,7 @@ class FilterBank:
         return EchoPath(time_s, responses * self._gains[:, None, None], lead)
 
 
-def frozen_frames(excerpt: Excerpt, hop: int) -> np.ndarray:
+def _frozen_frames(excerpt: Excerpt, hop: int) -> np.ndarray:
     """(microphones, frames): nothing is learnt, because the microphone is muted or its owner talks alone."""
     half_hops = np.pad(excerpt.mic_still[:, :: hop // 2].astype(np.float32), ((0, 0), (0, 1)))
     still_shares = smooth(half_hops, 1, OVERLAP + 1)[:, : 2 * len(excerpt.talk_states) : 2]

@@ -11,11 +11,12 @@ import numpy as np
 from aec_cli.dsp.fourier import fast_size, irfft, rfft
 from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, read_excerpt
+from aec_cli.dsp.slices import widened
 from aec_cli.dsp.source import loudest_stretch
 from aec_cli.dsp.stft import fast_hop, stft
 from aec_cli.filters.canceller import EchoPath, Signals
 from aec_cli.filters.declipping import declipped
-from aec_cli.filters.subband.bank import FilterBank, frozen_frames
+from aec_cli.filters.subband.bank import FilterBank
 from aec_cli.filters.subband.nonlinearity import CURVE_TERMS, TERMS, Nonlinearity
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import Settings
@@ -53,13 +54,13 @@ def _probe(signals: Signals, start: int, stop: int) -> Excerpt:
 
 
 class _FittedCells:
-    """The cells of a probe that count: up to 6 kHz, which keeps high rates cheap, where the filter learns."""
+    """The cells of a probe that count: up to 6 kHz, which keeps high rates cheap, and outside any mute."""
 
     def __init__(self, probe: Excerpt, rate: int) -> None:
         hop = fast_hop(HOP_S, rate)
-        frozen = frozen_frames(probe, hop)[0]
-        self.frames = FIRST_FRAME + np.flatnonzero(~frozen[FIRST_FRAME:-2])
-        self._hops = fast_size(len(frozen) + RINGING_HOPS)
+        muted = widened(probe.mic_still[0, ::hop], 1, 1)
+        self.frames = FIRST_FRAME + np.flatnonzero(~muted[FIRST_FRAME:-2])
+        self._hops = fast_size(len(muted) + RINGING_HOPS)
         self._size, self._bins = self._hops * hop, min(FIT_BINS, hop)
 
     def spectrum(self, samples: np.ndarray) -> np.ndarray:
