@@ -9,7 +9,7 @@ from aec_cli.dsp.maps import decay, smooth
 from aec_cli.runtime.kernels import kernel
 from aec_cli.runtime.lanes import WIDTH, load, log2, store
 from aec_cli.suppression.noise import least_power
-from aec_cli.suppression.residual_echo import residual_echo_power
+from aec_cli.suppression.residual_echo import residual_echo_powers
 from aec_cli.suppression.spectra import BINS, COLUMN_BINS, analyse, column_products
 
 FEATURES = 14
@@ -18,7 +18,7 @@ FAINTEST = 1e-9  # of the mean power of a cell; what is fainter counts as silenc
 NOISE_OVER_LEAST = 3.0  # the mean of steady noise over its least smoothed power
 ROOM_KEPT, DEVICE_KEPT = 0.81, 0.35  # at each frame: 150 ms of reverberation, and 30 ms of smear
 HARMONIC_COLUMNS = 9  # the spectrum's trend over this width is taken off, which leaves the harmonics
-USUAL_FRAMES = 10  # with no excess, that the bursts are averaged with; a few frames are alike by chance
+USUAL_FRAMES = 20  # with no excess, that the bursts are averaged with; a few frames are alike by chance
 LEVEL_UNIT_OCTAVES = 4  # of power: 12 dB, which makes every feature of about unit size
 
 
@@ -49,19 +49,21 @@ def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop
     local, local_echo = smooth(left_power, 3, 3), smooth(echo_power, 3, 3)
     noise = NOISE_OVER_LEAST * least_power(local)
     ringing, played = decay(local_echo, ROOM_KEPT), decay(_far_power(far, hop), DEVICE_KEPT)
-    residual_echo = residual_echo_power((local_echo, ringing, played, _overload(echo_power)), local, noise)
+    causes = local_echo, ringing, played, _overload(echo_power)
+    *linear_parts, overload = residual_echo_powers(causes, local, noise)
+    linear_residual = reduce(np.add, linear_parts)
+    residual_echo = linear_residual + overload
     coherence = (smooth(in_phase, 3, 3) ** 2 + smooth(across_phase, 3, 3) ** 2) / (local * local_echo)
 
     left_level, local_level, far_level = _level(left_power), _level(local), _level(played)
     usual_share = (residual_echo + noise) / local
-    excess = -_level(usual_share)
     left_harmonics, far_harmonics = _harmonics(left_level), _harmonics(far_level)
     likeness = smooth(left_harmonics * far_harmonics, 3, HARMONIC_COLUMNS)
 
     features = np.empty((FEATURES, *left_power.shape), np.float32)
     features[0] = local_level / 2 + 1
     features[1] = far_level / 2 + 1
-    features[2] = excess
+    features[2] = -_level(usual_share)
     features[3] = left_level - local_level
     features[4] = local_level - _level(noise)
     features[5] = _level(echo_power) - left_level
@@ -71,7 +73,8 @@ def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop
     features[9] = far_harmonics
     features[10] = 4 * likeness
     features[11] = 2 * coherence
-    features[12] = _excess_of_bursts(excess, likeness)
+    # Without the overload, which would explain away the very bursts that mark such a device.
+    features[12] = _excess_of_bursts(_level(local / (linear_residual + noise)), likeness)
     features[13] = _share_of_echo_left(residual_echo, echo_power) / 2 + 1
     return Features(features, noise / local, usual_share)
 

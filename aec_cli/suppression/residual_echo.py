@@ -16,14 +16,13 @@ OUTLIER = (
 START_SHARE = 0.01  # of the residual that each cause explains at first; from far above, it fits the talker
 
 
-def residual_echo_power(causes: Sequence[np.ndarray], left: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """All maps are (frames, columns), and positive."""
+def residual_echo_powers(
+    causes: Sequence[np.ndarray], left: np.ndarray, noise: np.ndarray
+) -> list[np.ndarray]:
+    """The part that each cause leaves. All maps are (frames, columns), and positive."""
     sampled = np.stack([_by_band(cause) for cause in causes], axis=1)
     weights = _fit(sampled, _by_band(left)[:, None], _by_band(noise)[:, None])
-    residual_echo = np.zeros_like(left)
-    for cause, weight in zip(causes, weights.T, strict=True):
-        residual_echo += cause * weight.repeat(BAND_COLUMNS)
-    return residual_echo
+    return [cause * weight.repeat(BAND_COLUMNS) for cause, weight in zip(causes, weights.T, strict=True)]
 
 
 def _fit(causes: np.ndarray, left: np.ndarray, noise: np.ndarray) -> np.ndarray:

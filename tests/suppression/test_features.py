@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aec_cli.suppression.features import _level, _overload, extract_features
-from aec_cli.suppression.residual_echo import residual_echo_power
+from aec_cli.suppression.residual_echo import residual_echo_powers
 from aec_cli.suppression.spectra import COLUMNS, analyse, column_products, synthesise
 
 HOP = 512
@@ -38,7 +38,7 @@ def test_the_residual_echo_power_is_found_under_a_talker():
     echo, other = np.exp(rng.normal(0, 2, (2, *shape)))
     talker = 30 * (rng.random((600, 1)) < 0.5)
     left = (0.01 * echo + talker) * rng.gamma(5, 1 / 5, shape) + 1e-4
-    residual_echo = residual_echo_power((echo, other), left, np.full(shape, 1e-4))
+    residual_echo = sum(residual_echo_powers((echo, other), left, np.full(shape, 1e-4)))
     assert np.median(residual_echo / echo) == pytest.approx(0.01, rel=0.3)
 
 
@@ -78,3 +78,12 @@ def test_wide_bursts_that_grow_with_the_echo_are_known_for_residual_echo():
     excess = extract_features(analyse(bursts, HOP), echo, echo[None], HOP).maps[2]
     is_loud = loudness[::HOP] > 0.8
     assert abs(12 * np.median(excess[:-1][is_loud, 200:])) < 2  # dB over what is expected
+
+
+def test_bursts_that_an_overload_explains_still_mark_the_device():
+    loudness = np.random.default_rng(0).uniform(0.2, 1, 60).repeat(10 * HOP).astype(np.float32)
+    buzz = (np.arange(len(loudness)) % 160 == 0).astype(np.float32)
+    echo = loudness * np.cos(2 * np.pi * 300 * np.arange(len(loudness)) / 16000, dtype=np.float32)
+    maps = extract_features(analyse(loudness**2 * buzz, HOP), echo, buzz[None], HOP).maps
+    excess_db, excess_of_bursts_db = (12 * np.median(maps[k][:, 260:]) for k in (2, 12))
+    assert excess_of_bursts_db > excess_db + 3
