@@ -16,8 +16,8 @@ HUGE_PAGED_BYTES = KEPT_FREE_BYTES // 2
 def tune_for_speed() -> None:
     # The work has its own threads. The linear algebra library's would only cost start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make a million lasting objects, which the collector would walk many times, and at exit.
-    gc.set_threshold(50_000)
+    # Imports make over 100,000 lasting objects, which the collector would walk as they come, and at exit.
+    gc.set_threshold(300_000)
     atexit.register(gc.freeze)
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):
