@@ -56,8 +56,9 @@ def test_pipes_in_and_out_move_the_report_to_stderr():
 @pytest.mark.parametrize("signal_name", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_leaves_the_older_output_and_nothing_else(tmp_path, signal_name):
     sent = signal.Signals[signal_name]
-    for name in ("far", "mic"):
-        sf.write(tmp_path / f"{name}.wav", np.tile(sample(name), 30), RATE)
+    # The signal must come while the output is written: a long microphone, and little to filter before that.
+    sf.write(tmp_path / "far.wav", sample("far"), RATE)
+    sf.write(tmp_path / "mic.wav", np.pad(sample("mic"), (0, 600 * RATE)), RATE)
     (tmp_path / "out.wav").write_bytes(b"older")
     command = [*COMMAND, "cancel", "far.wav", "mic.wav", "-o", "out.wav"]
     with subprocess.Popen(

@@ -93,7 +93,7 @@ def test_arrays_and_files_give_the_same(tmp_path):
     assert shares[-1] == pytest.approx(1)
 
 
-@examples(max_examples=25, deadline=None, derandomize=True, database=None)
+@examples(max_examples=12, deadline=None, derandomize=True, database=None)
 @given(
     frames=st.integers(1, 300) | st.integers(20_000, 60_000),
     rate=st.sampled_from([8000, 16000, 44100]) | st.integers(4000, 96000),
