@@ -118,7 +118,7 @@ def _to_samples(
                 store(row, 0, at, load(row, 0, at) + weights * by_frame[lane])
 
 
-@kernel
+@inlined
 def _transform(z: Any, radices: np.ndarray, roots: np.ndarray) -> None:
     """In place, by decimation in frequency. Indices are unsigned, which spares numba's check of the sign."""
     size = np.uint64(len(roots))

@@ -16,22 +16,31 @@ def power(spectra: np.ndarray) -> np.ndarray:
     return result
 
 
-@kernel
 def summed_power(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Each bin's power, summed with a weight for each frame, as (1, bins)."""
     sums = np.zeros((1, spectra.shape[1]), np.float32)
-    for t in range(len(spectra)):
-        for column in range(0, spectra.shape[1], WIDTH):
-            store(sums, 0, column, load(sums, 0, column) + weights[t] * lanes.power(load(spectra, t, column)))
+    _add_power(spectra, weights, sums)
     return sums
 
 
 @kernel
+def _add_power(spectra: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    for t in range(len(spectra)):
+        for column in range(0, spectra.shape[1], WIDTH):
+            store(sums, 0, column, load(sums, 0, column) + weights[t] * lanes.power(load(spectra, t, column)))
+
+
 def smooth(values: np.ndarray, frames: int, bins: int) -> np.ndarray:
     """The mean over a box of odd size around each cell, with zeros outside the map."""
     result = np.empty(values.shape, np.float32)
-    margin, share = bins // 2, 1 / (frames * bins)
     over_time = np.zeros((1, values.shape[1] + bins + 2 * WIDTH), np.float32)  # no load here meets an edge
+    _smooth(values, frames, bins, over_time, result)
+    return result
+
+
+@kernel
+def _smooth(values: np.ndarray, frames: int, bins: int, over_time: np.ndarray, result: np.ndarray) -> None:
+    margin, share = bins // 2, 1 / (frames * bins)
     for t in range(len(values)):
         rows = range(t - frames // 2, t + frames // 2 + 1)
         # Two vectors a turn, since each sum is a chain in which the CPU would wait for every step.
@@ -49,7 +58,6 @@ def smooth(values: np.ndarray, frames: int, bins: int) -> np.ndarray:
                 next_box += load(over_time, 0, first + WIDTH)
             store(result, t, column, box)
             store(result, t, column + WIDTH, next_box)
-    return result
 
 
 @kernel

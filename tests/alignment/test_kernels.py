@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from aec_cli.alignment.timing.cross_spectra import BINS, _summed_powers, _whitened_cross
+from aec_cli.alignment.timing.cross_spectra import BINS, _add_powers, _whitened_cross
 from aec_cli.alignment.wiener import best_stretch, fit_wiener
 
 
@@ -22,7 +22,9 @@ def test_the_cross_spectrum_is_whitened_and_spares_steady_bins():
 def test_frames_are_summed_along_each_turn():
     cross, turns = noise(0, 11, BINS), np.exp(1j * noise(1, 5, 256).real)
     summed = np.sum(cross[:, :256] * turns[:, None] ** np.arange(11)[:, None], axis=1)
-    np.testing.assert_allclose(_summed_powers(cross, turns), np.sum(np.abs(summed) ** 2, axis=1), rtol=1e-3)
+    powers = np.zeros(len(turns))
+    _add_powers(cross, turns, powers)
+    np.testing.assert_allclose(powers, np.sum(np.abs(summed) ** 2, axis=1), rtol=1e-3)
 
 
 def test_the_wiener_filter_finds_a_path_under_a_second_sound():

@@ -181,7 +181,9 @@ def _trials(search: _Search) -> tuple[np.ndarray, np.ndarray]:
 
 def _read_and_try(pair: TrackPair, line: Piece, search: _Search) -> _Tried:
     span, (_, turns) = read_cross_spectra(pair, line), _trials(search)
-    powers = np.sum([_summed_powers(each, turns) for each in span.cross], axis=0)
+    powers = np.zeros(len(turns))
+    for each in span.cross:
+        _add_powers(each, turns, powers)
     return _Tried(span, powers, float(np.sum(np.square(span.cross[..., : search.bins].view(np.float32)))))
 
 
@@ -211,13 +213,11 @@ def _whitened_cross(far: np.ndarray, mic: np.ndarray, steady_power: np.ndarray) 
 
 
 @kernel
-def _summed_powers(cross: np.ndarray, turns: np.ndarray) -> np.ndarray:
+def _add_powers(cross: np.ndarray, turns: np.ndarray, powers: np.ndarray) -> None:
     """For each row z of `turns`: Σ over bins of |Σₜ cross[t]·zᵗ|², by Horner's rule."""
-    powers = np.zeros(len(turns))
     for column in range(0, turns.shape[1], WIDTH):
         for row in range(len(turns)):
             turn, summed = load(turns, row, column), load(cross, len(cross) - 1, column)
             for t in range(len(cross) - 2, -1, -1):
                 summed = summed * turn + load(cross, t, column)
             powers[row] += total(power(summed))
-    return powers
