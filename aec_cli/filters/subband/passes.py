@@ -20,8 +20,9 @@ from aec_cli.settings import Settings
 SHADOW_TAIL_SHARE = 0.6  # of the taps; fewer is faster, and slower to see a change of room
 BEHIND_RATIO = 1.6  # in typical error power; less starts afresh by chance, and loses what was learnt
 SAMPLED_BINS = slice(4, 8 * WIDTH, 8)  # of a band, in which a change of room is looked for
-# Of error power over 2 s, from which held weights lag a shadow filter; higher misses a device's compressor.
-SETTLED_RATIO, SETTLED_FRAMES = 1.3, 63
+# Of error power over 2 s, from which held weights lag a shadow filter. A still room reaches 1.1, and a new
+# reflection 20 dB down 1.3.
+SETTLED_RATIO, SETTLED_FRAMES = 1.2, 63
 SETTLED_PACE = 0.03  # lower gains little more, and locks in what a slowly moving room has left behind
 REFINED_EVERY = 3  # segments, in a settled room; in the others the weights are held
 SNAPSHOTS = 3  # that a backward pass leaves
