@@ -82,9 +82,12 @@ def choose_taps(evidence: list[TailEvidence], usual_taps: int, most_taps: int) -
         return usual_taps
     if last > LIMITING_SHARE * usual_error:
         return min(2 * taps, most_taps) if rings_like_a_hall or taps > usual_taps else taps
-    beyond = np.cumsum(by_tap[::-1])[::-1]
-    needed = np.count_nonzero(beyond > NEGLIGIBLE_SHARE * min(usual_error, HALL_SHARE * by_tap.sum()))
-    return max(int(needed), min(SHORTEST_TAPS, taps))
+    negligible = NEGLIGIBLE_SHARE * min(usual_error, HALL_SHARE * by_tap.sum())
+    # The taps that become the last must be negligible too, or the next segment would ask for more again.
+    for shorter in range(SHORTEST_TAPS, taps):
+        if max(by_tap[shorter:].sum(), by_tap[shorter - LAST_TAPS : shorter].mean()) <= negligible:
+            return shorter
+    return taps
 
 
 def error_shares(evidence: list[TailEvidence]) -> list[float]:

@@ -39,7 +39,7 @@ def test_a_small_room_loses_nothing_by_its_shorter_tail():
 @pytest.mark.parametrize(
     ("taps", "decay_db", "error_db", "expected"),
     [
-        (14, 6, -30, 8),  # a booth
+        (14, 6, -30, 9),  # a booth
         (14, 2.5, -30, 14),  # an office
         (14, 1, -14, 28),  # a hall
         (14, 1, 0, 14),  # a device whose error has other causes
@@ -64,3 +64,17 @@ def test_a_room_that_stays_the_same_soon_needs_no_second_tries():
             )
             second_tries.append(tail.revise([evidence], gain_of=lambda taps: 1.0))
         assert not any(second_tries[10:]), (decay_db, error_db)
+
+
+def test_a_tail_that_was_shortened_is_not_found_too_short_by_the_same_room():
+    rng, shortened = np.random.default_rng(1), 0
+    for decay_db, error_db in rng.uniform([3, -45], [8, -20], (100, 2)):
+        room = 10 ** (-decay_db * np.arange(14) / 10)
+        room /= room.sum()
+        tail = Tail(usual_taps=14, most_taps=63)
+        for settled_db in np.linspace(0, 3, 6):  # the error falls as the filter settles
+            error = np.full(9, 10 ** ((error_db - settled_db) / 10))
+            evidence = TailEvidence(room[None, : tail.taps], np.ones(9), error)
+            assert not tail.revise([evidence], gain_of=lambda taps: 1.0), (decay_db, error_db)
+        shortened += tail.taps < 14
+    assert shortened > 50
