@@ -6,13 +6,13 @@ Onsets ignore phase, so the match survives drift, distortion and a second talker
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
 from aec_cli.alignment.pair import RATE, UNMOVED, TrackPair, read_narrowband
 from aec_cli.alignment.timemap import Piece
-from aec_cli.dsp.fourier import irfft, rfft
+from aec_cli.dsp.frame_transform import to_samples, to_spectra
 from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.source import Source, duration_s
 from aec_cli.dsp.stft import stft
@@ -31,6 +31,8 @@ TREND_FRAMES = 15  # a band's mean over 120 ms is taken off, which leaves its on
 COMMON_SHARE = 0.7  # of the mean over bands, taken off too: any two syllables share that much
 QUIET_ENERGY = 0.02 * WINDOW * BANDS  # keeps a nearly still window from matching by chance
 CHANCE_CORRELATION = 0.04  # the spread of the match between unrelated speech
+# Overlap-save: two windows of the source are correlated with one of the listener, behind a window of zeros.
+BOTH_WINDOWS, SECOND_WINDOW = np.ones(2 * WINDOW), np.repeat([0.0, 1.0], WINDOW)
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class OnsetMatcher:
         ahead = 1 if mic_index > self._mic_index else -1
         self._mic_chunks = {
             index: self._mic_chunks.get(index)
-            or self._pool.start(partial(_chunk, self._pair.listener, UNMOVED, index * CHUNK, WINDOW))
+            or self._pool.start(partial(_chunk, self._pair.listener, UNMOVED, index, SECOND_WINDOW))
             for index in (mic_index, mic_index + ahead)
             if 0 <= index * CHUNK * FRAME_S < duration_s(self._pair.listener)
         }
@@ -87,27 +89,31 @@ class OnsetMatcher:
         far = partial(_chunk, self._pair.loudspeakers, replace(UNMOVED, speed=self.speed))
         for index in indices:
             if index not in self._far_chunks:
-                self._far_chunks[index] = self._pool.start(partial(far, index * CHUNK - WINDOW, 2 * WINDOW))
+                self._far_chunks[index] = self._pool.start(partial(far, index, BOTH_WINDOWS))
 
 
 def _match(mic: _Chunk, far: _Chunk) -> np.ndarray:
     by_window_pair = (mic.spectra.conj() @ far.spectra.swapaxes(1, 2)).reshape(len(mic.spectra), -1)
-    products = irfft(by_window_pair.T)[:, :WINDOW].reshape(-1, CHUNK)
-    return products * far.scale * (mic.scale[::WINDOW, None] / CHANCE_CORRELATION)
+    products = to_samples(by_window_pair.T, WINDOW, SECOND_WINDOW, WINDOWS_A_CHUNK * CHUNK).reshape(-1, CHUNK)
+    products *= far.scale[:CHUNK]
+    products *= mic.scale[WINDOW::WINDOW, None] / CHANCE_CORRELATION
+    return products
 
 
-def _chunk(track: Source, along: Piece, first_frame: int, frames_a_window: int) -> _Chunk:
-    margin = TREND_FRAMES
+def _chunk(track: Source, along: Piece, index: int, taken: np.ndarray) -> _Chunk:
+    """It starts a window early. Of each two neighbouring windows, the frames in `taken` are transformed."""
+    first_frame, margin = index * CHUNK - WINDOW, TREND_FRAMES
     samples = read_narrowband(
         track, (first_frame - margin) * FRAME_S, (CHUNK + WINDOW + 2 * margin) * HOP, along
     )
     # Each loudspeaker has a room of its own, so their powers add at the microphone, not their samples.
-    powers = np.sum([_band_powers(each) for each in samples], axis=0)
+    powers = reduce(np.add, map(_band_powers, samples))
     onsets = _onsets(powers)[:, margin : margin + CHUNK + WINDOW]
-    windows = np.lib.stride_tricks.sliding_window_view(onsets, frames_a_window, axis=1)[:, :CHUNK:WINDOW]
-    spectra = rfft(np.pad(windows, ((0, 0), (0, 0), (0, 2 * WINDOW - frames_a_window)))).T
+    # With the bands end to end, the first transform of each reaches into the band before, and is dropped.
+    end_to_end = to_spectra(onsets.ravel(), WINDOW, taken, WINDOW + 1)[:-1]
+    spectra = end_to_end.reshape(BANDS, -1, WINDOW + 1)[:, 1:].T
     energy = np.concatenate([[0], np.cumsum(np.sum(onsets**2, axis=0), dtype=np.float64)])
-    scale = (energy[WINDOW:-1] - energy[:CHUNK] + QUIET_ENERGY) ** -0.5
+    scale = (energy[WINDOW:] - energy[:-WINDOW] + QUIET_ENERGY) ** -0.5
     return _Chunk(np.ascontiguousarray(spectra), scale.astype(np.float32))
 
 
