@@ -25,10 +25,10 @@ from aec_cli.alignment.direction.relations import TURNS, is_across_a_table, is_r
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, SAME_DELAY_S, Candidate, straddle_zero
 from aec_cli.alignment.timing.estimates import BLOCK_S
+from aec_cli.alignment.timing.gcc_phat import ROOM_DB
 from aec_cli.dsp.source import duration_s
 
 MOST_POST_PEAK_DB = 4.0  # that one block counts for
-ROOM_DB = 1.0  # of post- over pre-peak energy; real rooms give more, and plain copies under half of it
 
 logger = logging.getLogger(__name__)
 

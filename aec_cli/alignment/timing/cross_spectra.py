@@ -92,9 +92,12 @@ def phasors(advances_s: np.ndarray, bins: int = BINS) -> np.ndarray:
 
 
 def spans_with_drift(
-    pair: TrackPair, guides: Sequence[DelayEstimate], blocks: range, pool: ThreadPool
+    pair: TrackPair, guides: Sequence[DelayEstimate], blocks: range, pool: ThreadPool, drift: float
 ) -> Iterator[tuple[CrossSpectra, float]]:
-    """The blocks in spans, in order, each with the drift of its chapter. The `guides` share one speed."""
+    """The blocks in spans, in order, each with the drift of its chapter. The `guides` share one speed.
+
+    `drift` is the one that is expected at first.
+    """
     if not blocks:
         return
     table = np.array([(each.time_s, each.delay_s) for each in guides])
@@ -105,7 +108,7 @@ def spans_with_drift(
         reads = [pool.start(partial(_read_and_try, pair, line, search)) for line in lines]
         return lambda: _at_the_best_drift([read() for read in reads], search)
 
-    drift, upcoming = 0.0, start(chapters[0], 0.0)
+    upcoming = start(chapters[0], _worth_reading(drift))
     for index, chapter in enumerate(chapters):
         found = upcoming()
         if found.coherence < CERTAIN_COHERENCE or abs(found.drift - drift) > 0.9 * NARROW_SEARCH.reach:
@@ -116,8 +119,12 @@ def spans_with_drift(
         if found.coherence > FOUND_COHERENCE:
             drift = found.drift if abs(found.drift) > NO_DRIFT else 0.0
         if index + 1 < len(chapters):
-            upcoming = start(chapters[index + 1], drift if abs(drift) > UNREAD_DRIFT else 0.0)
+            upcoming = start(chapters[index + 1], _worth_reading(drift))
         yield from ((span, drift) for span in found.spans)
+
+
+def _worth_reading(drift: float) -> float:
+    return drift if abs(drift) > UNREAD_DRIFT else 0.0
 
 
 def _coarse_drift(guides: np.ndarray, chapter: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """The fine pass: along rough estimates, each block's correlation peak and its exact delay."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -18,9 +18,9 @@ from aec_cli.runtime.thread_pool import ThreadPool
 
 @dataclass(frozen=True)
 class FinePass:
-    tracker: Tracker
-    peaks: list[DelayEstimate]
-    playing_s: list[float]  # the blocks in which the source plays
+    tracker: Tracker = field(default_factory=Tracker)
+    peaks: list[DelayEstimate] = field(default_factory=list)
+    playing_s: list[float] = field(default_factory=list)  # the blocks in which the source plays
 
 
 def all_blocks(pair: TrackPair) -> range:
@@ -33,15 +33,22 @@ def follow(
     blocks: range,
     pool: ThreadPool,
     progress: Progress,
+    so_far: FinePass | None = None,
     skipped_s: Sequence[float] = (),
-    earlier: Tracker | None = None,
 ) -> FinePass:
-    """Each block is searched around the nearest of the `guides`, which are in time order."""
-    found, skipped_times_s = FinePass(Tracker(earlier), [], []), np.sort(skipped_s)
+    """Each block is searched around the nearest of the `guides`, which are in time order.
+
+    What is found is added to a copy of `so_far`.
+    """
+    so_far, skipped_times_s = so_far or FinePass(), np.sort(skipped_s)
+    found = FinePass(so_far.tracker.copy(), list(so_far.peaks), list(so_far.playing_s))
+    if not guides:
+        return found
+    known_drift = latest.drift if (latest := so_far.tracker.latest()) else 0.0
     sections = [list(section) for _, section in groupby(guides, lambda each: each.speed)]
     changes = [round((a[-1].time_s + b[0].time_s) / 2 / BLOCK_S) for a, b in pairwise(sections)]
     for section, (first, stop) in zip(sections, pairwise([blocks.start, *changes, blocks.stop]), strict=True):
-        for span, drift in spans_with_drift(pair, section, range(first, stop), pool):
+        for span, drift in spans_with_drift(pair, section, range(first, stop), pool, known_drift):
             span.blank(in_blocks_of(span.block_times_s(), skipped_times_s))
             summed = span.blocks(drift)
             found.tracker.follow(span, summed, drift)

@@ -10,6 +10,7 @@ from aec_cli.dsp.fourier import irfft
 REACH = round(0.085 * RATE)  # searched either side of the coarse delay
 # Lags from the peak. Nearer, a loudspeaker's own phase counts too; further, a source's own repeats do.
 DECAY_LAGS = range(round(0.002 * RATE), round(0.02 * RATE))
+ROOM_DB = 1.0  # of post- over pre-peak energy; real rooms give more, and plain copies under half of it
 
 
 def correlation_peaks(span: CrossSpectra, blocks: np.ndarray, drift: float) -> list[DelayEstimate]:

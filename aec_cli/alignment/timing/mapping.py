@@ -12,7 +12,7 @@ from aec_cli.alignment.timemap import Piece, TimeMap
 from aec_cli.alignment.timing.candidates import REFLECTION_S, Candidate, nearest_to
 from aec_cli.alignment.timing.echo_free import find_echo_free_spans
 from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate, in_blocks_of
-from aec_cli.alignment.timing.fine import all_blocks, follow
+from aec_cli.alignment.timing.fine import FinePass, all_blocks, follow
 from aec_cli.alignment.timing.fitting import fit_runs
 from aec_cli.alignment.timing.jumps import cut_between
 from aec_cli.alignment.timing.search import Observations
@@ -31,8 +31,8 @@ def map_path(
         # The first fine pass went astray, or not everywhere. This one follows the path alone.
         foreign_s = np.array([time_s for other in foreign for time_s in other.times_s])
         skipped_s = foreign_s[~in_blocks_of(foreign_s, own.times_s)].tolist()
-        guides, earlier = _guides(own, foreign, seen), None if foreign else seen.fine.tracker
-        fine = follow(pair, guides, all_blocks(pair), pool, Progress(), skipped_s, earlier)
+        guides, tracker = _guides(own, foreign, seen), Tracker(None if foreign else seen.fine.tracker)
+        fine = follow(pair, guides, all_blocks(pair), pool, Progress(), FinePass(tracker), skipped_s)
         seen = replace(seen, fine=fine)
     # In a block that two paths share, the tracker takes the stronger.
     tracked = [each for each in seen.fine.tracker.delays() if nearest_to(each, [own, *foreign]) is own]

@@ -12,7 +12,7 @@ from aec_cli.alignment.timing.fine import FinePass, all_blocks, follow
 from aec_cli.alignment.timing.fitting import fit_coarse_runs, fit_runs
 from aec_cli.alignment.timing.onsets import OnsetMatcher, windows_in
 from aec_cli.alignment.timing.rates import find_speed
-from aec_cli.alignment.timing.tracking import Tracker
+from aec_cli.alignment.timing.steady import follow_steady_echo
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 
@@ -21,7 +21,7 @@ from aec_cli.runtime.thread_pool import ThreadPool
 class Observations:
     blocks: int  # that were searched
     coarse: list[DelayEstimate] = field(default_factory=list)
-    fine: FinePass = field(default_factory=lambda: FinePass(Tracker(), [], []))
+    fine: FinePass = field(default_factory=FinePass)
     missed: list[DelayEstimate] = field(default_factory=list)  # correlation peaks found later, in a residual
 
     def peaks(self) -> list[DelayEstimate]:
@@ -67,9 +67,10 @@ def _observe_around(
     """Within the line's span, at its speed, and up to `reach_s` from its delay."""
     stop = math.ceil(min(line.end_s / BLOCK_S, all_blocks(pair).stop))
     blocks = range(math.floor(max(line.start_s, 0) / BLOCK_S), stop)
+    trying, searching, following = progress.split([1, 1, 1])
+    if steady := follow_steady_echo(pair, line, blocks, reach_s, pool, trying):
+        return Observations(len(blocks), *steady)
     matcher = OnsetMatcher(pair, line.speed, pool)
     windows = windows_in(pair, line.start_s, line.end_s)
-    coarse = coarse_estimates(matcher, windows, line.delay_at_zero_s, reach_s, progress.part(0, 0.5))
-    if not coarse:
-        return Observations(len(blocks))
-    return Observations(len(blocks), coarse, follow(pair, coarse, blocks, pool, progress.part(0.5, 1)))
+    coarse = coarse_estimates(matcher, windows, line.delay_at_zero_s, reach_s, searching)
+    return Observations(len(blocks), coarse, follow(pair, coarse, blocks, pool, following))

@@ -5,6 +5,7 @@ adds to the match, and a jump is measured so exactly that the adaptive filter st
 Each loudspeaker has an average of its own, or their taking turns would look like jumps.
 """
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -45,6 +46,15 @@ class Tracker:
         self._blocks_seen = 0
         self._average: np.ndarray = earlier._first_average if earlier else np.zeros((1, BINS), np.complex64)
         self._first_average: np.ndarray = self._average
+
+    def copy(self) -> "Tracker":
+        twin = copy(self)
+        twin._estimates = list(self._estimates)
+        return twin
+
+    def latest(self) -> DelayEstimate | None:
+        """As a guide for the blocks that follow."""
+        return self._estimates[-1] if self._estimates else None
 
     def follow(self, span: CrossSpectra, blocks: np.ndarray, drift: float) -> None:
         times_s = span.block_times_s()
