@@ -35,11 +35,11 @@ OWN_SHARE = 0.5  # entropy alone cannot see an offset that all neighbours share;
 
 @kernel
 def error_variances(
-    errors: np.ndarray, floor: np.ndarray, scale: np.ndarray, alpha: float, beta: float, gamma: float
+    errors: np.ndarray, floor: np.ndarray, scale: np.ndarray, alpha: float, beta: float, gamma: float | None
 ) -> np.ndarray:
     """scale / φ for each cell of `errors` (frames, bins). `floor` and `scale` are (1, bins) powers.
 
-    With gamma > 0, the neighbours are first quantised to a codebook, and each word counts for all
+    With a gamma, the neighbours are first quantised to a codebook, and each word counts for all
     the errors that it stands for.
     """
     variances = np.empty(errors.shape, np.float32)
@@ -54,7 +54,7 @@ def error_variances(
             error = _move_on(errors, t, column, error, words)
             if t < 0:  # the neighbourhood is still filling
                 continue
-            if gamma > 0:
+            if gamma is not None:  # so that GMEE does not wait for this branch to be compiled
                 _quantise(words, counts, gamma**2 * typical)
             own = OWN_SHARE * power(error) + least
             # Three short loops, because the CPU overlaps their turns better than one long loop's.

@@ -18,7 +18,7 @@ class SubbandGmee(SubbandRls):
 
     def variances(self, band: Band, errors: np.ndarray) -> np.ndarray:
         scale = geometric_mean_power(errors, band.floor, band.frozen)
-        alpha, beta, gamma = (self.parameters.get(name, 0.0) for name in ("alpha", "beta", "gamma"))
+        alpha, beta, gamma = self.parameters["alpha"], self.parameters["beta"], self.parameters.get("gamma")
         variances = error_variances(errors, band.floor, scale, alpha, beta, gamma)
         variances *= OVERLAP_FACTOR
         return variances

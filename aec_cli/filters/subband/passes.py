@@ -6,13 +6,14 @@ neither, and its weights are only refined.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from aec_cli.dsp.maps import geometric_mean_power, power, smooth
 from aec_cli.filters.subband.band import HISTORY_FRAMES, Band
 from aec_cli.filters.subband.gain import follow_gain
+from aec_cli.filters.subband.held import held_errors
 from aec_cli.runtime.kernels import kernel
 from aec_cli.runtime.lanes import WIDTH, load, minimum, store
 from aec_cli.settings import Settings
@@ -123,7 +124,7 @@ class SubbandFilter(ABC):
 
     def _refine(self, band: Band, state: FilterState, keep_history: bool) -> np.ndarray:
         """The errors in a room that stands still, where one slow pass beats two that expect a change."""
-        errors = self._errors_of(band, state.weights)
+        errors = held_errors(band, state.weights)
         if self._settled_segments % REFINED_EVERY == 0:
             self._forward(band, state, self.variances(band, errors), errors, keep_history, SETTLED_PACE)
         else:
@@ -135,19 +136,13 @@ class SubbandFilter(ABC):
     def _has_settled(self, band: Band, state: FilterState) -> bool:
         """Whether, in a sample of the bins, the carried weights are nowhere worse than a shadow filter."""
         sample, weights = band.thinned(SAMPLED_BINS), state.weights[:, SAMPLED_BINS].copy()
-        held, shadow = self._errors_of(sample, weights), _backward_over(sample)
+        held, shadow = held_errors(sample, weights), _backward_over(sample)
         self.run_shadow(sample, FilterState(weights), shadow)
         held_power, shadow_power = (
             smooth(power(errors), BLEND_FRAMES, 1) + sample.floor for errors in (held, shadow.errors)
         )
         log_ratios = np.log(held_power / shadow_power).mean(axis=1) * ~band.frozen
         return bool(smooth(log_ratios[None], 1, SETTLED_FRAMES).max() < np.log(SETTLED_RATIO))
-
-    def _errors_of(self, band: Band, weights: np.ndarray) -> np.ndarray:
-        """Of weights that are held as they are."""
-        run, frozen = _backward_over(band), replace(band, frozen=np.ones_like(band.frozen))
-        self.adapt(frozen, FilterState(weights.copy()), np.ones(band.mic.shape, np.float32), run)
-        return run.errors
 
     def _carried_into(self, band: Band) -> FilterState | None:
         """What was learnt serves a tail that has shrunk, but not one that has grown."""

@@ -5,9 +5,11 @@ import pytest
 from scipy.ndimage import uniform_filter
 
 from aec_cli.dsp.stft import istft, stft
+from aec_cli.filters.subband.band import Band
 from aec_cli.filters.subband.compressor import LIMITERS, Compressor
 from aec_cli.filters.subband.entropy import error_variances
 from aec_cli.filters.subband.gain import follow_gain
+from aec_cli.filters.subband.held import held_errors
 from aec_cli.filters.subband.kalman import kalman_pass
 from aec_cli.filters.subband.lms import lms_pass
 from aec_cli.filters.subband.nonlinearity import KNEES, Nonlinearity
@@ -60,6 +62,16 @@ def test_kalman_pass_is_the_recursion(channels, order):
         np.testing.assert_allclose(weights[:, b], h, atol=1e-4)
 
 
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("frames", [1, 32, 75])
+def test_held_weights_leave_the_microphone_less_their_convolution_with_the_far_end(channels, frames):
+    far, mic, _, prior = problem(channels, frames)
+    weights = noise(np.random.default_rng(frames), *prior.shape)
+    band = Band(far.reshape(len(far), -1), mic, np.zeros(frames, bool), prior, prior[:1], 0, False)
+    echo = [np.sum(weights * far[t : t + TAPS][::-1].reshape(-1, BINS), axis=0) for t in range(frames)]
+    np.testing.assert_allclose(held_errors(band, weights), mic - echo, atol=1e-4)
+
+
 def test_covariance_stays_bounded_through_an_hour_of_silence():
     far, mic, variance, prior = problem(1, frames=112_500)
     far[50:-50] = 0
@@ -102,7 +114,7 @@ def test_error_variances_invert_the_entropy_weights(alpha, beta, gamma):
     errors, floor, scale = noise(np.random.default_rng(0), 6, BINS), 0.01, 1.5
     rows = (np.full((1, BINS), value, np.float32) for value in (floor, scale))
     variances, around = (
-        error_variances(errors, *rows, float(alpha), float(beta), float(gamma)),
+        error_variances(errors, *rows, float(alpha), float(beta), float(gamma) or None),
         np.pad(errors, 1),
     )
     for t, b in np.ndindex(errors.shape):

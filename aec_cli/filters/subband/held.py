@@ -1,0 +1,34 @@
+"""The errors of weights that are held as they are: e = y − hᵀx, with none of a recursion's work."""
+
+import numpy as np
+
+from aec_cli.filters.subband.band import Band
+from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import WIDTH, complex_scratch, load, multiply_add, store
+
+TILE_FRAMES = 32  # of all bins, which stay in the cache while each sixteen are worked out
+
+
+def held_errors(band: Band, weights: np.ndarray) -> np.ndarray:
+    errors = np.empty_like(band.mic)
+    _subtract(band.far, band.mic, weights, errors)
+    return errors
+
+
+@kernel
+def _subtract(far: np.ndarray, mic: np.ndarray, weights: np.ndarray, errors: np.ndarray) -> None:
+    bins, n = mic.shape[1], len(weights)
+    channels, taps = far.shape[1] // bins, len(far) - len(mic) + 1
+    h, inputs = complex_scratch(n), complex_scratch((TILE_FRAMES + taps) * channels)
+    for first in range(0, len(mic), TILE_FRAMES):
+        newest = first + TILE_FRAMES + taps - 2
+        for column in range(0, bins, WIDTH):
+            for k in range(n):
+                h[k] = 0 - load(weights, k, column)
+            for k in range((TILE_FRAMES + taps - 1) * channels):
+                inputs[k] = load(far, newest - k // channels, k % channels * bins + column)
+            for t in range(first, first + TILE_FRAMES):
+                error, start = load(mic, t, column), np.uint64((first + TILE_FRAMES - 1 - t) * channels)
+                for k in range(np.uint64(n)):
+                    error = multiply_add(error, h[k], inputs[start + k])
+                store(errors, t, column, error)
