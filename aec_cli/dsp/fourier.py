@@ -4,20 +4,26 @@ from itertools import count
 
 import numpy as np
 
+ROWS_AT_ONCE = 4  # NumPy transforms so many float32 rows in little more time than one
+
 
 def rfft(samples: np.ndarray, size: int | None = None) -> np.ndarray:
     # Unless it is asked to scale, NumPy works on float32 in double precision, at a third of the speed.
-    spectra = np.fft.rfft(samples, size, norm="forward")
+    spectra = np.fft.rfft(samples if size is None else _padded(samples, size), norm="forward")
     spectra *= size or samples.shape[-1]
     return spectra
 
 
 def irfft(spectra: np.ndarray, size: int | None = None) -> np.ndarray:
     bins = spectra.shape[-1] if size is None else size // 2 + 1
-    # NumPy would pad too, but then transform one row at a time.
-    padded = np.zeros((*spectra.shape[:-1], bins), spectra.dtype)
-    padded[..., : spectra.shape[-1]] = spectra[..., :bins]
-    return np.fft.irfft(padded, size)
+    return np.fft.irfft(_padded(spectra, bins), size)
+
+
+def _padded(rows: np.ndarray, length: int) -> np.ndarray:
+    """NumPy would pad too, but then transform one row at a time instead of ROWS_AT_ONCE."""
+    padded = np.zeros((*rows.shape[:-1], length), rows.dtype)
+    padded[..., : rows.shape[-1]] = rows[..., :length]
+    return padded
 
 
 def fast_size(least: int) -> int:

@@ -4,11 +4,13 @@ Given the room, the nonlinearity is a small least-squares problem; given that, t
 A few rounds of the two on the loudest seconds find both (Narendra and Gallman, 1966).
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
-from aec_cli.dsp.fourier import fast_size, irfft, rfft
+from aec_cli.dsp.fourier import ROWS_AT_ONCE, fast_size, irfft, rfft
 from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, read_excerpt
 from aec_cli.dsp.slices import widened
@@ -67,14 +69,24 @@ class _FittedCells:
         """Of the whole signal, in the last axis."""
         return rfft(samples, self._size)[..., : self._hops * self._bins // 2 + 1].copy()
 
+    def spectra(self, signals: Iterator[np.ndarray]) -> np.ndarray:
+        """Of each, a few at a time: all at once would take much memory at a high rate."""
+        parts = []
+        while some := list(islice(signals, ROWS_AT_ONCE)):
+            parts.append(self.spectrum(np.stack(some)))
+        return np.concatenate(parts)
+
     def spectrum_of_room(self, path: EchoPath) -> np.ndarray:
         responses = path.responses[0].astype(np.float32)
         padded = np.pad(responses, ((0, 0), (0, self._size - responses.shape[1])))
         return self.spectrum(np.roll(padded, -path.lead, axis=1))
 
-    def of(self, spectrum: np.ndarray) -> np.ndarray:
-        narrowband = irfft(spectrum, self._hops * self._bins)
-        return stft(narrowband, self._bins, 2 * self._bins, self._bins)[self.frames]
+    def of(self, spectra: np.ndarray) -> np.ndarray:
+        """(signals, frames, bins)"""
+        narrowband = irfft(spectra, self._hops * self._bins)
+        return np.stack(
+            [stft(each, self._bins, 2 * self._bins, self._bins)[self.frames] for each in narrowband]
+        )
 
 
 def _fit(probe: Excerpt, rate: int) -> Nonlinearity | None:
@@ -82,13 +94,13 @@ def _fit(probe: Excerpt, rate: int) -> Nonlinearity | None:
     if not probe.far.any() or len(cells.frames) * HOP_S < LEAST_UNMUTED_S:
         return None
     best = Nonlinearity.linear(probe.far, rate)
-    shapes = np.stack([cells.spectrum(shape) for shape in best.shapes(probe.far)])
-    mic = cells.of(cells.spectrum(probe.mic[0]))
+    shapes = cells.spectra(best.shapes(probe.far))
+    (mic,) = cells.of(cells.spectrum(probe.mic))
     room, linear_error_db = _learn_room(probe, rate, cells)
     error_db = linear_error_db
     for _ in range(ROUNDS):
         # The room is held still here. The filter follows the gain, which would hide a compressor.
-        echoes = np.stack([cells.of(echo) for echo in np.sum(shapes * room, axis=1)])
+        echoes = cells.of(np.sum(shapes * room, axis=1))
         terms, promised_db = _next_terms(echoes, mic, best.terms)
         if not promised_db > PROMISING_DB:
             break
@@ -108,8 +120,8 @@ def _learn_room(probe: Excerpt, rate: int, cells: _FittedCells) -> tuple[np.ndar
     bank = FilterBank(PROBE_SETTINGS, rate, len(probe.far), np.ones(1), ThreadPool(1))
     spectra = bank.analyse(probe)
     spectra.far_power[:, ROOM_BINS:] = 0  # so that the bank passes over them as empty
-    left = probe.mic[0] - bank.synthesise(bank.adapt(spectra))[0]
-    return cells.spectrum_of_room(bank.echo_path()), _typical_db(cells.of(cells.spectrum(left)))
+    (left,) = cells.of(cells.spectrum(probe.mic - bank.synthesise(bank.adapt(spectra))))
+    return cells.spectrum_of_room(bank.echo_path()), _typical_db(left)
 
 
 def _next_terms(echoes: np.ndarray, mic: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, float]:
