@@ -59,10 +59,12 @@ class Pipeline(Generic[Analysed, Adapted]):
 
     def removals(self, overhang: np.ndarray | None = None) -> Iterator[Removal]:
         """One for each segment, in order. The first fades in from `overhang`."""
-        canceller, ahead = self._canceller, self._segments_ahead()
-        analysed = self._pool.stream(self._analyse, self._signals.segments, min(ahead, 2))
+        canceller, threads, in_memory = self._canceller, self._pool.size, self._segments_in_memory()
+        analysed = self._pool.stream(self._analyse, self._signals.segments, min(threads // 2, in_memory, 2))
         adapted = ((heard, canceller.adapt(each), canceller.tail_s) for heard, each in analysed)
-        return self._joined(self._pool.stream(self._finish, adapted, ahead), overhang)
+        # One segment to spare, for the threads that would wait while the last band of another is adapted.
+        finished = self._pool.stream(self._finish, adapted, min(threads // 2 + 1, in_memory))
+        return self._joined(finished, overhang)
 
     def _analyse(self, segment: Segment) -> tuple[_Heard, Analysed]:
         signals = self._signals
@@ -144,7 +146,7 @@ class Pipeline(Generic[Analysed, Adapted]):
             overhang = removal.overhang
             yield removal
 
-    def _segments_ahead(self) -> int:
+    def _segments_in_memory(self) -> int:
         first = self._signals.segments[0]
         channels = self._signals.far.channels + self._signals.mic.channels
-        return min(self._pool.size // 2, SAMPLES_IN_FLIGHT // ((first.end - first.first) * channels))
+        return SAMPLES_IN_FLIGHT // ((first.end - first.first) * channels)
