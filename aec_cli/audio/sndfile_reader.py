@@ -8,22 +8,13 @@ import soundfile as sf
 from aec_cli.audio.origin import Origin, Window
 from aec_cli.audio.recording import Decoded, check_limits
 from aec_cli.audio.samples import SAMPLE_BYTES
-from aec_cli.audio.storage import Spool, Storage, exact_dtype
+from aec_cli.audio.storage import SoundFile, Spool, Storage, exact_dtype
 from aec_cli.audio.vorbis import HEADER_BYTES, nominal_bit_rate
 
 BLOCK_FRAMES = 1 << 16
 UNKNOWN_FRAMES = 2**63 - 1
 _EXTENDED_SUBTYPES = {(3, "PCM_32"): "FLOAT", (6, "PCM_U8"): "ALAW", (7, "PCM_U8"): "ULAW"}
 _WIDE_SUBTYPES = {"ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "ALAC_32": "PCM_32", "DWVW_24": "PCM_24"}
-
-
-class _SoundFile(sf.SoundFile):
-    """soundfile seeks after every read of a seekable file, which upsets decoders; this can forbid it."""
-
-    forward_only = False
-
-    def seekable(self) -> bool:
-        return not self.forward_only and super().seekable()
 
 
 def decode(origin: Origin, resources: ExitStack) -> Decoded | None:
@@ -36,7 +27,7 @@ def decode(origin: Origin, resources: ExitStack) -> Decoded | None:
     origin.file.seek(0)
     try:
         # A descriptor, since a name's extension would sway the choice of format.
-        sound = resources.enter_context(_SoundFile(os.dup(origin.file.fileno())))
+        sound = resources.enter_context(SoundFile(os.dup(origin.file.fileno())))
         check_limits(origin.name, sound.samplerate, sound.channels)
         if sound.subtype in SAMPLE_BYTES:
             if origin.header.unfinished or sound.format == "W64":
@@ -46,7 +37,7 @@ def decode(origin: Origin, resources: ExitStack) -> Decoded | None:
         if is_surround or origin.header.unfinished or sound.subtype.startswith("MPEG"):
             return None
         spool = resources.enter_context(closing(Spool(origin.name)))
-        sound.forward_only, dtype = True, exact_dtype(sound.subtype)
+        sound.seeks_by_itself, dtype = False, exact_dtype(sound.subtype)
         while len(block := sound.read(BLOCK_FRAMES, dtype)):
             spool.append(block)
     except sf.LibsndfileError:
@@ -63,10 +54,10 @@ def decode(origin: Origin, resources: ExitStack) -> Decoded | None:
     return decoded
 
 
-def _bare_samples(sound: sf.SoundFile, origin: Origin) -> sf.SoundFile:
+def _bare_samples(sound: sf.SoundFile, origin: Origin) -> SoundFile:
     """libsndfile trusts a stale size. In Wave64 it reads past the samples, and may take them for integers."""
     header = origin.header
     samples = Window(origin, header.data_offset, max(header.data_offset, header.data_end))
     subtype = _EXTENDED_SUBTYPES.get((header.extended_format_tag, sound.subtype), sound.subtype)
     endian = header.endian if sound.endian == "FILE" else sound.endian
-    return sf.SoundFile(samples, "r", sound.samplerate, sound.channels, subtype, endian, "RAW")
+    return SoundFile(samples, "r", sound.samplerate, sound.channels, subtype, endian, "RAW")

@@ -19,11 +19,20 @@ from aec_cli.errors import AecError
 _FORMAT_OF_DTYPE = {"int16": "PCM_16", "int32": "PCM_32", "float32": "FLOAT", "float64": "DOUBLE"}
 
 
+class SoundFile(sf.SoundFile):
+    """soundfile seeks three times around every read, which is slow and upsets decoders; this can stop it."""
+
+    seeks_by_itself = True
+
+    def seekable(self) -> bool:
+        return self.seeks_by_itself and super().seekable()
+
+
 class Storage:
     """An uncompressed file, as libsndfile reads it."""
 
-    def __init__(self, sound: sf.SoundFile) -> None:
-        self._sound = sound
+    def __init__(self, sound: SoundFile) -> None:
+        self._sound, sound.seeks_by_itself = sound, False
         self.channels: int = sound.channels
         self.frames: int = sound.frames
 
@@ -44,7 +53,7 @@ class Spool:
 
     def append(self, data: bytes | np.ndarray) -> None:
         with self._explaining_failure():
-            write_all(self.file, data if isinstance(data, bytes) else data.tobytes())
+            write_all(self.file, data if isinstance(data, bytes) else data.ravel().view(np.uint8).data)
 
     def resize_by(self, count_bytes: int) -> None:
         """What is added is a hole of zeros, which takes no time and, on most file systems, no room."""
@@ -56,7 +65,7 @@ class Spool:
         self.file.seek(0)
         subtype = _FORMAT_OF_DTYPE[np.dtype(dtype).name]
         layout = {"format": "RAW", "subtype": subtype, "endian": "CPU", "channels": channels, "samplerate": 1}
-        return Storage(sf.SoundFile(self.file.fileno(), closefd=False, **layout))
+        return Storage(SoundFile(self.file.fileno(), closefd=False, **layout))
 
     def close(self) -> None:
         self.file.close()
@@ -81,7 +90,7 @@ def exact_dtype(subtype: str) -> str:
     return "int32" if subtype.endswith(("_20", "_24", "_32")) else "int16"
 
 
-def write_all(file: RawIOBase, data: bytes) -> None:
+def write_all(file: RawIOBase, data: bytes | memoryview) -> None:
     """An unbuffered write may stop early; the next one then raises the reason."""
     rest = memoryview(data)
     while rest:

@@ -8,7 +8,7 @@ from aec_cli.dsp.clipping import clipped_sides
 from aec_cli.dsp.source import Mix, Source
 
 SLICE_S = 0.064  # offsets are removed, and loudness is measured, over slices of this length
-SLICES_A_READ = 128
+SLICES_A_READ = 256
 # A channel is a copy when all but this share of its power is in the others: −45 dB, which passes
 # 16-bit dither. A larger share would discard real stereo, and with it the echo of the difference.
 COPY_SHARE = 3e-5
