@@ -92,8 +92,9 @@ def _centred(source: Source, segment: Segment) -> tuple[np.ndarray, np.ndarray]:
     samples = np.ascontiguousarray(source.read(segment.first, segment.end - segment.first).T)
     still = np.stack([still_samples(channel, round(STILL_S * source.rate)) for channel in samples])
     for channel, silent in zip(samples, still, strict=True):
+        may_be_a_flat_top = channel[silent].any()  # which does not change either
         channel -= _offset(channel, silent, round(OFFSET_SLICE_S * source.rate))
-        if silent.any():  # a flat top does not change either
+        if may_be_a_flat_top:
             silent &= clipped_sides(channel) == 0
         channel[silent] = 0
     return samples, still

@@ -55,28 +55,28 @@ def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop
     residual_echo = linear_residual + overload
     coherence = (smooth(in_phase, 3, 3) ** 2 + smooth(across_phase, 3, 3) ** 2) / (local * local_echo)
 
-    left_level, local_level, far_level = _level(left_power), _level(local), _level(played)
-    usual_share = (residual_echo + noise) / local
-    left_harmonics, far_harmonics = _harmonics(left_level), _harmonics(far_level)
-    likeness = smooth(left_harmonics * far_harmonics, 3, HARMONIC_COLUMNS)
+    usual, far_level = residual_echo + noise, _level(played)
 
     features = np.empty((FEATURES, *left_power.shape), np.float32)
-    features[0] = local_level / 2 + 1
-    features[1] = far_level / 2 + 1
-    features[2] = -_level(usual_share)
-    features[3] = left_level - local_level
-    features[4] = local_level - _level(noise)
-    features[5] = _level(echo_power) - left_level
-    features[6] = _level(ringing) - local_level
-    features[7] = _level(mic_power) - left_level
-    features[8] = left_harmonics
-    features[9] = far_harmonics
-    features[10] = 4 * likeness
-    features[11] = 2 * coherence
+    np.add(_level(local) / 2, 1, out=features[0])
+    np.add(far_level / 2, 1, out=features[1])
+    _level(local, over=usual, out=features[2])
+    _level(left_power, over=local, out=features[3])
+    _level(local, over=noise, out=features[4])
+    _level(echo_power, over=left_power, out=features[5])
+    _level(ringing, over=local, out=features[6])
+    _level(mic_power, over=left_power, out=features[7])
+    left_harmonics, far_harmonics = (
+        _harmonics(_level(left_power), features[8]),
+        _harmonics(far_level, features[9]),
+    )
+    likeness = smooth(left_harmonics * far_harmonics, 3, HARMONIC_COLUMNS)
+    np.multiply(likeness, 4, out=features[10])
+    np.multiply(coherence, 2, out=features[11])
     # Without the overload, which would explain away the very bursts that mark such a device.
-    features[12] = _excess_of_bursts(_level(local / (linear_residual + noise)), likeness)
+    features[12] = _excess_of_bursts(_level(local, over=linear_residual + noise), likeness)
     features[13] = _share_of_echo_left(residual_echo, echo_power) / 2 + 1
-    return Features(features, noise / local, usual_share)
+    return Features(features, noise / local, usual / local)
 
 
 def _far_power(far: np.ndarray, hop: int) -> np.ndarray:
@@ -93,17 +93,23 @@ def _overload(echo_power: np.ndarray) -> np.ndarray:
     return np.broadcast_to(loudness**2 + FAINTEST, echo_power.shape)
 
 
-@kernel
-def _level(powers: np.ndarray) -> np.ndarray:
-    levels = np.empty(powers.shape, np.float32)
-    for t in range(len(powers)):
-        for column in range(0, powers.shape[1], WIDTH):
-            store(levels, t, column, log2(load(powers, t, column)) * (1 / LEVEL_UNIT_OCTAVES))
+def _level(powers: np.ndarray, over: np.ndarray | None = None, out: np.ndarray | None = None) -> np.ndarray:
+    levels = np.empty_like(powers) if out is None else out
+    _write_levels(powers, np.ones_like(powers[:1]) if over is None else over, levels)
     return levels
 
 
-def _harmonics(level: np.ndarray) -> np.ndarray:
-    harmonics = level - smooth(level, 1, HARMONIC_COLUMNS)
+@kernel
+def _write_levels(powers: np.ndarray, over: np.ndarray, levels: np.ndarray) -> None:
+    """`over` is a map, or one row for all frames."""
+    for t in range(len(powers)):
+        for column in range(0, powers.shape[1], WIDTH):
+            octaves = log2(load(powers, t, column)) - log2(load(over, t % len(over), column))
+            store(levels, t, column, octaves * (1 / LEVEL_UNIT_OCTAVES))
+
+
+def _harmonics(level: np.ndarray, out: np.ndarray) -> np.ndarray:
+    harmonics = np.subtract(level, smooth(level, 1, HARMONIC_COLUMNS), out=out)
     edge = HARMONIC_COLUMNS // 2
     harmonics[:, :edge] = harmonics[:, -edge:] = 0
     return harmonics

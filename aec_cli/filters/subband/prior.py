@@ -73,10 +73,10 @@ def echo_shares(
     ringing = decay(played, TAP_DECAY)
     shares = np.ones((len(mic), 1), np.float32)
     for k, spectra in enumerate(mic):
-        loud = (ringing > LOUD_CELL) & ~frozen[k, :, None]
-        if loud.any():
-            rises = _over_usual([spectra], mic_power[k])[loud] / ringing[loud]
-            stretches = np.nonzero(loud)[0] * STRETCHES // len(loud)
+        loud = np.flatnonzero((ringing > LOUD_CELL) & ~frozen[k, :, None])
+        if len(loud):
+            rises = _over_usual([spectra], mic_power[k]).take(loud) / ringing.take(loud)
+            stretches = loud // ringing.shape[1] * STRETCHES // len(ringing)
             median = max(np.median(rises[stretches == each]) for each in set(stretches.tolist()))
             shares[k] = np.clip((median / EVEN_MEDIAN) ** 2, LEAST_ECHO_SHARE, 1)
     return shares
