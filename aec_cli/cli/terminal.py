@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import click
 
@@ -26,16 +26,17 @@ def complain(errors: Iterable[str]) -> None:
 @contextmanager
 def progress_bar(quiet: bool) -> Iterator[Progress]:
     """A bar where stderr is a terminal, and a notice if kernels have to be compiled first."""
-    from tqdm import tqdm
-
     from aec_cli.runtime.kernels import on_first_compile
 
-    if quiet:
-        yield Progress()
+    if quiet or not (sys.stderr and sys.stderr.isatty()):
+        with nullcontext() if quiet else on_first_compile(lambda: click.echo(COMPILING, err=True)):
+            yield Progress()
         return
+    from tqdm import tqdm  # which a script's run need not wait for
+
     layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with (
         on_first_compile(lambda: tqdm.write(COMPILING, sys.stderr)),
-        tqdm(total=1, leave=False, bar_format=layout, disable=None) as bar,
+        tqdm(total=1, leave=False, bar_format=layout) as bar,
     ):
         yield Progress(lambda share: bar.update(max(0, share - bar.n)))
