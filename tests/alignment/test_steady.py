@@ -51,6 +51,14 @@ def test_a_later_jump_is_found(scene, time_s, size_s):
     )
 
 
+@pytest.mark.parametrize("far_gain", [0, 0.1], ids=["silent", "soft"])
+def test_a_long_jump_is_found_though_the_far_end_is_not_loud_at_the_old_delay(scene, far_gain):
+    far = np.concatenate([scene.far[: at(180)], far_gain * speech("near", 25), scene.far[at(180) :]])
+    mic = without(play(far, room(0)), (181, 23))[: at(202)]
+    (jump,) = graph_of(far, mic).between(0, 1).time_map.jumps()
+    assert jump.size_ms == pytest.approx(-23_000, abs=0.2)
+
+
 def test_a_talker_who_gets_into_the_far_end_only_later_is_noticed(scene):
     turn = slice(at(150), at(160))
     remote, talker = scene.far.copy(), np.zeros(at(SECONDS))

@@ -28,16 +28,28 @@ def follow_steady_echo(
     """The coarse estimates of the opening, and the fine pass. None if all must be searched coarsely."""
     if len(blocks) < LEAST_STRETCHES * STRETCH_BLOCKS:
         return None
-    opening = windows_in(pair, blocks.start * BLOCK_S, (blocks.start + STRETCH_BLOCKS) * BLOCK_S)
     matcher = OnsetMatcher(pair, line.speed, pool)
-    coarse = coarse_estimates(matcher, opening, line.delay_at_zero_s, reach_s, Progress())
-    fine, guides = FinePass(), coarse
+
+    def search_coarsely(stretch: range, delay_s: float) -> list[DelayEstimate]:
+        windows = windows_in(pair, stretch.start * BLOCK_S, stretch.stop * BLOCK_S)
+        return coarse_estimates(matcher, windows, delay_s, reach_s, Progress())
+
+    guides = coarse = search_coarsely(blocks[:STRETCH_BLOCKS], line.delay_at_zero_s)
+    fine = FinePass()
     for first in range(0, len(blocks), STRETCH_BLOCKS):
         fine = follow(pair, guides, blocks[first : first + STRETCH_BLOCKS], pool, progress, fine)
-        latest = fine.tracker.latest()
-        if latest is None or _is_lost(fine) or not _is_one_room(fine):
+        latest, paths = fine.tracker.latest(), find_candidates(fine.peaks[-RECENT_PEAKS:], STRETCH_BLOCKS)
+        if latest is None or len(paths) != 1 or _is_lost(fine) or fine.tracker.post_peak_db() < ROOM_DB:
             return None
         guides = [latest]
+
+    # A pause hides no jump if the same delay follows it. Nothing follows the last pause, so it is searched.
+    last_heard = paths[0].estimates[-1]
+    ending = range(int(last_heard.time_s / BLOCK_S) + 1, blocks.stop)
+    if len(ending) > 1:
+        elsewhere = follow(pair, search_coarsely(ending, last_heard.delay_s), ending, pool, Progress())
+        if find_candidates(elsewhere.peaks, len(ending)):
+            return None
     return coarse, fine
 
 
@@ -45,8 +57,3 @@ def _is_lost(fine: FinePass) -> bool:
     """Whether the source plays in two blocks running with no peak. A talker often hides a single one."""
     heard_s = {each.time_s for each in fine.peaks}
     return any(heard_s.isdisjoint(both) for both in pairwise(fine.playing_s))
-
-
-def _is_one_room(fine: FinePass) -> bool:
-    candidates = find_candidates(fine.peaks[-RECENT_PEAKS:], STRETCH_BLOCKS)
-    return len(candidates) == 1 and fine.tracker.post_peak_db() > ROOM_DB
