@@ -39,7 +39,7 @@ def error_variances(
 ) -> np.ndarray:
     """scale / φ for each cell of `errors` (frames, bins). `floor` and `scale` are (1, bins) powers.
 
-    With a gamma, the neighbours are first quantised to a codebook, and each word counts for all
+    Unless gamma is None, the neighbours are first quantised to a codebook, and each word counts for all
     the errors that it stands for.
     """
     variances = np.empty(errors.shape, np.float32)

@@ -6,7 +6,7 @@ from aec_cli.filters.subband.band import Band
 from aec_cli.runtime.kernels import kernel
 from aec_cli.runtime.lanes import WIDTH, complex_scratch, load, multiply_add, store
 
-TILE_FRAMES = 32  # of all bins, which stay in the cache while each sixteen are worked out
+TILE_FRAMES = 32  # so many frames of all bins stay in the cache while their columns are worked out
 
 
 def held_errors(band: Band, weights: np.ndarray) -> np.ndarray:
