@@ -10,7 +10,7 @@ from aec_cli.runtime.kernels import kernel
 from aec_cli.runtime.lanes import WIDTH, load, log2, store
 from aec_cli.suppression.noise import least_power
 from aec_cli.suppression.residual_echo import residual_echo_powers
-from aec_cli.suppression.spectra import BINS, COLUMN_BINS, analyse, column_products
+from aec_cli.suppression.spectra import BINS, COLUMN_BINS, COLUMNS, analyse, column_products
 
 FEATURES = 14
 USUAL_MARGIN = 2.0  # times the usual power, up to which a cell is no surprise
@@ -35,7 +35,34 @@ class Features:
 
 def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop: int) -> Features:
     """`left` is the spectra of what the filter left. `removed` and `far`, (channels, samples), are sound."""
-    echo = analyse(removed, hop)
+    left_power, echo_power, mic_power, cross_power = _powers(left, analyse(removed, hop))
+    local, local_echo = smooth(left_power, 3, 3), smooth(echo_power, 3, 3)
+    noise = NOISE_OVER_LEAST * least_power(local)
+    ringing, played = decay(local_echo, ROOM_KEPT), decay(_far_power(far, hop), DEVICE_KEPT)
+    linear_residual, residual_echo = _residual_echo((local_echo, ringing, played), echo_power, local, noise)
+    usual = residual_echo + noise
+
+    features = np.empty((FEATURES, len(left), COLUMNS), np.float32)
+    np.add(_level(local) / 2, 1, out=features[0])
+    np.add(_level(played) / 2, 1, out=features[1])
+    _level(local, over=usual, out=features[2])
+    _level(left_power, over=local, out=features[3])
+    _level(local, over=noise, out=features[4])
+    _level(echo_power, over=left_power, out=features[5])
+    _level(ringing, over=local, out=features[6])
+    _level(mic_power, over=left_power, out=features[7])
+    left_harmonics, far_harmonics = _harmonics(left_power, features[8]), _harmonics(played, features[9])
+    likeness = smooth(left_harmonics * far_harmonics, 3, HARMONIC_COLUMNS)
+    np.multiply(likeness, 4, out=features[10])
+    np.multiply(cross_power / (local * local_echo), 2, out=features[11])  # the coherence
+    # Without the overload, which would explain away the very bursts that mark such a device.
+    features[12] = _excess_of_bursts(_level(local, over=linear_residual + noise), likeness)
+    features[13] = _share_of_echo_left(residual_echo, echo_power) / 2 + 1
+    return Features(features, noise / local, usual / local)
+
+
+def _powers(left: np.ndarray, echo: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Of the residual, the echo and the microphone, and the first two's smoothed cross-spectrum, squared."""
     left_power, echo_power = column_products(left, left), column_products(echo, echo)
     in_phase = column_products(left, echo)
     echo *= 1j
@@ -45,38 +72,16 @@ def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop
     for powers in left_power, echo_power, mic_power, in_phase, across_phase:
         powers *= unit
         powers += FAINTEST
+    return left_power, echo_power, mic_power, smooth(in_phase, 3, 3) ** 2 + smooth(across_phase, 3, 3) ** 2
 
-    local, local_echo = smooth(left_power, 3, 3), smooth(echo_power, 3, 3)
-    noise = NOISE_OVER_LEAST * least_power(local)
-    ringing, played = decay(local_echo, ROOM_KEPT), decay(_far_power(far, hop), DEVICE_KEPT)
-    causes = local_echo, ringing, played, _overload(echo_power)
-    *linear_parts, overload = residual_echo_powers(causes, local, noise)
-    linear_residual = reduce(np.add, linear_parts)
-    residual_echo = linear_residual + overload
-    coherence = (smooth(in_phase, 3, 3) ** 2 + smooth(across_phase, 3, 3) ** 2) / (local * local_echo)
 
-    usual, far_level = residual_echo + noise, _level(played)
-
-    features = np.empty((FEATURES, *left_power.shape), np.float32)
-    np.add(_level(local) / 2, 1, out=features[0])
-    np.add(far_level / 2, 1, out=features[1])
-    _level(local, over=usual, out=features[2])
-    _level(left_power, over=local, out=features[3])
-    _level(local, over=noise, out=features[4])
-    _level(echo_power, over=left_power, out=features[5])
-    _level(ringing, over=local, out=features[6])
-    _level(mic_power, over=left_power, out=features[7])
-    left_harmonics, far_harmonics = (
-        _harmonics(_level(left_power), features[8]),
-        _harmonics(far_level, features[9]),
-    )
-    likeness = smooth(left_harmonics * far_harmonics, 3, HARMONIC_COLUMNS)
-    np.multiply(likeness, 4, out=features[10])
-    np.multiply(coherence, 2, out=features[11])
-    # Without the overload, which would explain away the very bursts that mark such a device.
-    features[12] = _excess_of_bursts(_level(local, over=linear_residual + noise), likeness)
-    features[13] = _share_of_echo_left(residual_echo, echo_power) / 2 + 1
-    return Features(features, noise / local, usual / local)
+def _residual_echo(
+    linear_causes: tuple[np.ndarray, ...], echo_power: np.ndarray, local: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The usual residual echo power, without and with the part that an overload causes."""
+    *linear_parts, overload = residual_echo_powers((*linear_causes, _overload(echo_power)), local, noise)
+    linear = reduce(np.add, linear_parts)
+    return linear, linear + overload
 
 
 def _far_power(far: np.ndarray, hop: int) -> np.ndarray:
@@ -108,7 +113,8 @@ def _write_levels(powers: np.ndarray, over: np.ndarray, levels: np.ndarray) -> N
             store(levels, t, column, octaves * (1 / LEVEL_UNIT_OCTAVES))
 
 
-def _harmonics(level: np.ndarray, out: np.ndarray) -> np.ndarray:
+def _harmonics(powers: np.ndarray, out: np.ndarray) -> np.ndarray:
+    level = _level(powers)
     harmonics = np.subtract(level, smooth(level, 1, HARMONIC_COLUMNS), out=out)
     edge = HARMONIC_COLUMNS // 2
     harmonics[:, :edge] = harmonics[:, -edge:] = 0

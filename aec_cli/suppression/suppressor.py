@@ -30,11 +30,12 @@ def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, le
     if not may_echo.any():
         return talking
 
+    taken = slice(None) if may_echo.all() else may_echo  # a slice spares the copies
     removed_hops = removed.reshape(-1, hop)
-    heard, echo = mic.reshape(-1, hop)[may_echo], removed_hops[may_echo]
+    heard, echo = mic.reshape(-1, hop)[taken], removed_hops[taken]
     has_treble = level != "off" and hop > BINS
     left = analyse((heard - echo).ravel(), hop, hop + 1 if has_treble else BINS)
-    features = extract_features(left, echo.ravel(), far_hops[:, may_echo].reshape(len(far), -1), hop)
+    features = extract_features(left, echo.ravel(), far_hops[:, taken].reshape(len(far), -1), hop)
     weights = network.shipped_weights()
     encoded = network.encode(weights, features.maps)
     talking[may_echo] = widened(encoded.talking_logits[:-1] > 0, TALK_MARGIN_HOPS, TALK_MARGIN_HOPS)
@@ -54,7 +55,7 @@ def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, le
     scale_columns(left, 1 - gains)
     rejected = synthesise(left, hop)
     rejected[heard == 0] = 0  # frames spill into a mute, where the guards would take that for harm
-    removed_hops[may_echo] += rejected
+    removed_hops[taken] += rejected
     return talking
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from aec_cli.dsp.maps import power, smooth
+from aec_cli.dsp.maps import smooth
+from aec_cli.dsp.slices import slice_products
 from aec_cli.suppression.noise import least_power
 from aec_cli.suppression.spectra import BINS, POOLED_BINS, column_products
 
@@ -21,7 +22,8 @@ def treble_gains(left: np.ndarray, gains: np.ndarray, talking: np.ndarray, floor
     top_echo = (1 - top_kept) * top.sum(axis=1)
 
     bins = left.shape[1] - BINS
-    groups = np.add.reduceat(power(left)[:, BINS:], np.arange(0, bins, GROUP_BINS), axis=1) + 1e-20
+    parts = left[:, BINS:].view(np.float32)
+    groups = slice_products(parts, parts, 2 * GROUP_BINS) + 1e-20
     # A talker may have treble where the echo has none. The frames without them show how much the echo has.
     alone = 1 - talking
     treble_over_top = (alone * (1 - top_kept)) @ groups / (alone @ top_echo + 1e-20)

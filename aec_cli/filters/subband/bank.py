@@ -39,14 +39,17 @@ FROZEN_SHARE = 0.25  # of a frame in digital silence
 class Spectra:
     segment: Segment
     far: list[np.ndarray]  # (frames, bins) for each loudspeaker
-    mic: list[np.ndarray]  # likewise for each microphone; `adapt` overwrites it with the echo
+    mic: list[np.ndarray]  # likewise for each microphone
     frozen: np.ndarray  # (microphones, frames)
     far_power: np.ndarray  # (loudspeakers, bins)
     mic_power: np.ndarray  # (microphones, bins)
     echo_power: np.ndarray  # likewise: the part of it that may be echo
 
 
-_BandResult = tuple[np.ndarray, TailEvidence | None]  # the echo, and what it shows of the tail
+@dataclass(frozen=True)
+class EchoSpectra:
+    segment: Segment
+    echo: list[np.ndarray]  # (frames, bins) for each microphone
 
 
 class FilterBank:
@@ -97,24 +100,25 @@ class FilterBank:
         echo_power = mic_power * echo_shares(far, far_power, mic, mic_power, frozen)
         return Spectra(excerpt.segment, far, mic, frozen, far_power, mic_power, echo_power)
 
-    def adapt(self, analysed: Spectra) -> Spectra:
+    def adapt(self, analysed: Spectra) -> EchoSpectra:
+        """This and `synthesise` empty the lists that they are given, which hold the largest arrays."""
         self._prior.add_segment(analysed.far_power, analysed.echo_power)
         for played, earlier in zip(analysed.far, self._earlier_far, strict=True):
             played[:CUT_FRAMES] = earlier[-CUT_FRAMES:]
-        jobs = list(product(range(len(self._gains)), range(len(self._bands))))
-        results = self._filter_to_the_tail(analysed, jobs)
-        for (microphone, index), (echo, _) in zip(jobs, results, strict=True):
-            analysed.mic[microphone][:, self._bands[index]] = echo
+        echo = self._filter_to_the_tail(analysed)
         self._keep_earlier_far(analysed)
-        analysed.far.clear()  # the largest arrays, and no longer needed
+        analysed.far.clear()
+        analysed.mic.clear()
         self._time_s = analysed.segment.stop / self._rate
         if self._tracing:
             self._trace(self._tracing, analysed.segment)
-        return analysed
+        return EchoSpectra(analysed.segment, echo)
 
-    def synthesise(self, adapted: Spectra) -> np.ndarray:
+    def synthesise(self, adapted: EchoSpectra) -> np.ndarray:
         length = adapted.segment.end - adapted.segment.first
-        return np.stack([istft(echo, self._hop, length) for echo in adapted.mic])
+        samples = [istft(echo, self._hop, length) for echo in adapted.echo]
+        adapted.echo.clear()
+        return np.stack(samples)
 
     @property
     def longest_tail_s(self) -> float:
@@ -140,16 +144,16 @@ class FilterBank:
             latest = played[:stop][-len(earlier) :]
             earlier[-len(latest) :] = latest
 
-    def _filter_to_the_tail(self, spectra: Spectra, jobs: list[tuple[int, int]]) -> list[_BandResult]:
+    def _filter_to_the_tail(self, spectra: Spectra) -> list[np.ndarray]:
         """Filter with the tail that was chosen last, and again for as long as a longer one is wanted."""
-        redoing = False
+        jobs = list(product(range(len(self._gains)), range(len(self._bands))))
+        echo, redoing = [np.empty_like(each) for each in spectra.mic], False
         while True:
             self._taps = self._tail.taps
-            results = self._pool.map(partial(self._filter_band, spectra, redoing), jobs)
-            evidence = [each for _, each in results if each is not None]
-            first_echo, _ = results[0]
-            if not evidence or not self._tail.revise(evidence, partial(self._try_taps, spectra, first_echo)):
-                return results
+            results = self._pool.map(partial(self._filter_band, spectra, echo, redoing), jobs)
+            evidence = [each for each in results if each is not None]
+            if not evidence or not self._tail.revise(evidence, partial(self._try_taps, spectra, echo[0])):
+                return echo
             redoing = True
 
     def _try_taps(self, spectra: Spectra, first_echo: np.ndarray, taps: int) -> float:
@@ -157,18 +161,23 @@ class FilterBank:
         echo = np.ascontiguousarray(first_echo[:, TRIAL_BINS])
         return gain_in_worst_third(band.mic, echo, self._new_filter().estimate_echo(band, redoing=True))
 
-    def _filter_band(self, spectra: Spectra, redoing: bool, job: tuple[int, int]) -> _BandResult:
+    def _filter_band(
+        self, spectra: Spectra, whole_echo: list[np.ndarray], redoing: bool, job: tuple[int, int]
+    ) -> TailEvidence | None:
+        """Write one band of one microphone's echo. Returns what that shows of the tail."""
         microphone, index = job
         bins, rule = self._bands[index], self._filters[microphone][index]
         if spectra.far_power[:, bins].sum(axis=0).max() < EMPTY_BAND * self._white_power:
             rule.history = rule.history[:0]
-            return np.zeros_like(spectra.mic[microphone][:, bins]), None
+            whole_echo[microphone][:, bins] = 0
+            return None
         band = self._band(spectra, microphone, bins, self._taps)
         echo = rule.estimate_echo(band, keep_history=self._tracing is not None, redoing=redoing)
+        whole_echo[microphone][:, bins] = echo
         # The ringing is read where the whole tail is filtered.
         if self._given_tail_s or bins.start >= TAIL_SHARES[1][0] or not rule.snapshots:
-            return echo, None
-        return echo, TailEvidence.of_band(band, echo, rule.snapshots, spectra.far_power[:, bins])
+            return None
+        return TailEvidence.of_band(band, echo, rule.snapshots, spectra.far_power[:, bins])
 
     def _band(self, spectra: Spectra, microphone: int, bins: slice, whole_taps: int) -> Band:
         mic, taps, width = spectra.mic[microphone], _band_taps(bins, whole_taps), bins.stop - bins.start

@@ -6,7 +6,7 @@ import numpy as np
 
 from aec_cli.dsp.segments import Excerpt
 from aec_cli.filters.canceller import EchoPath, Signals, Tracing
-from aec_cli.filters.subband.bank import FilterBank, Spectra
+from aec_cli.filters.subband.bank import EchoSpectra, FilterBank, Spectra
 from aec_cli.filters.subband.hammerstein import fit_nonlinearities
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import Settings
@@ -29,12 +29,12 @@ class SubbandCanceller:
             excerpt = replace(excerpt, far=nonlinearity.apply(excerpt.far))
         return self._bank.analyse(excerpt)
 
-    def adapt(self, analysed: Spectra) -> Spectra:
+    def adapt(self, analysed: Spectra) -> EchoSpectra:
         adapted = self._bank.adapt(analysed)
         self.tail_s = self._bank.longest_tail_s
         return adapted
 
-    def synthesise(self, adapted: Spectra) -> np.ndarray:
+    def synthesise(self, adapted: EchoSpectra) -> np.ndarray:
         return self._bank.synthesise(adapted)
 
     def echo_path(self) -> EchoPath:
