@@ -14,6 +14,8 @@ from aec_cli.runtime.kernels import inlined, kernel
 from aec_cli.runtime.lanes import WIDTH, complex_scratch, conj, load, real_scratch, store, times_i, transpose
 
 PAIRS = WIDTH // 2  # complex numbers in sixteen floats
+SINE_OF_A_THIRD = 3**0.5 / 2  # of a turn
+RUN = 16  # vectors that are stored to a frame's row in one go; one at a time takes a sixth longer
 
 
 def to_spectra(samples: np.ndarray, hop: int, window: np.ndarray, bins: int) -> np.ndarray:
@@ -63,7 +65,7 @@ def _to_spectra(
     parts: np.ndarray,
 ) -> None:
     half = len(places) - 1
-    z, by_frame, by_bin = complex_scratch(half + PAIRS), real_scratch(WIDTH), complex_scratch(PAIRS)
+    z, by_frame, by_bin = complex_scratch(half + PAIRS), real_scratch(RUN * WIDTH), complex_scratch(PAIRS)
     for first in range(0, len(parts), WIDTH):
         frames = len(parts[first : first + WIDTH])
         for n in range(0, half, PAIRS):
@@ -72,16 +74,20 @@ def _to_spectra(
                 by_frame[lane] = weights * load(row, 0, (first + lane) * hop - half + 2 * n)
             transpose(by_frame, 0, z, n)
         _transform(z, radices, roots)
-        for low in range(0, parts.shape[1] // 2, PAIRS):
-            for k in range(low, low + PAIRS):
-                if k <= half:
-                    own, mirror = z[places[k]], conj(z[places[half - k]])
-                    by_bin[k - low] = own + mirror - times_i(own - mirror) * roots[k]
-                else:
-                    by_bin[k - low] = z[0] * 0
-            transpose(by_bin, 0, by_frame, 0)
+        for column in range(0, parts.shape[1], RUN * WIDTH):
+            squares = min(RUN, (parts.shape[1] - column + WIDTH - 1) // WIDTH)
+            for square in range(squares):
+                low = column // 2 + square * PAIRS
+                for k in range(low, low + PAIRS):
+                    if k <= half:
+                        own, mirror = z[places[k]], conj(z[places[half - k]])
+                        by_bin[k - low] = own + mirror - times_i(own - mirror) * roots[k]
+                    else:
+                        by_bin[k - low] = z[0] * 0
+                transpose(by_bin, 0, by_frame, square * WIDTH)
             for lane in range(frames):
-                store(parts, first + lane, 2 * low, by_frame[lane])
+                for square in range(squares):
+                    store(parts, first + lane, column + square * WIDTH, by_frame[square * WIDTH + lane])
 
 
 @kernel
@@ -130,9 +136,26 @@ def _transform(z: Any, radices: np.ndarray, roots: np.ndarray) -> None:
             for j in range(gap):
                 if radix == 4:
                     _butterfly_of_four(z, start + j, gap, roots, j * turn)
+                elif radix == 3:
+                    _butterfly_of_three(z, start + j, gap, roots, j * turn)
+                elif radix == 2:
+                    _butterfly_of_two(z, start + j, gap, roots, j * turn)
                 else:
                     _butterfly(z, start + j, gap, roots, j * turn, radix, given)
         block = gap
+
+
+@inlined
+def _butterfly_of_two(z: Any, at: int, gap: int, roots: np.ndarray, turn: Any) -> None:
+    z[at], z[at + gap] = z[at] + z[at + gap], (z[at] - z[at + gap]) * roots[turn]
+
+
+@inlined
+def _butterfly_of_three(z: Any, at: int, gap: int, roots: np.ndarray, turn: Any) -> None:
+    a, b, c = at, at + gap, at + gap + gap
+    both, across = z[b] + z[c], times_i(z[b] - z[c]) * SINE_OF_A_THIRD
+    middle = z[a] - both * 0.5
+    z[a], z[b], z[c] = z[a] + both, (middle - across) * roots[turn], (middle + across) * roots[turn + turn]
 
 
 @inlined
