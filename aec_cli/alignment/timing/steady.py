@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.timemap import Piece
-from aec_cli.alignment.timing.candidates import find_candidates
+from aec_cli.alignment.timing.candidates import REFLECTION_S, Candidate, find_candidates
 from aec_cli.alignment.timing.coarse import coarse_estimates
 from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate
 from aec_cli.alignment.timing.fine import FinePass, follow
@@ -39,7 +39,7 @@ def follow_steady_echo(
     for first in range(0, len(blocks), STRETCH_BLOCKS):
         fine = follow(pair, guides, blocks[first : first + STRETCH_BLOCKS], pool, progress, fine)
         latest, paths = fine.tracker.latest(), find_candidates(fine.peaks[-RECENT_PEAKS:], STRETCH_BLOCKS)
-        if latest is None or len(paths) != 1 or _is_lost(fine) or fine.tracker.post_peak_db() < ROOM_DB:
+        if latest is None or _is_lost(fine) or not _is_one_room(paths, fine):
             return None
         guides = [latest]
 
@@ -51,6 +51,12 @@ def follow_steady_echo(
         if find_candidates(elsewhere.peaks, len(ending)):
             return None
     return coarse, fine
+
+
+def _is_one_room(paths: list[Candidate], fine: FinePass) -> bool:
+    """Under a talker, a reflection may pass for a second path. A coarse search would add nothing to that."""
+    share_a_delay = all(abs(each.later_than(paths[0])) < REFLECTION_S for each in paths)
+    return bool(paths) and share_a_delay and fine.tracker.post_peak_db() > ROOM_DB
 
 
 def _is_lost(fine: FinePass) -> bool:
