@@ -38,13 +38,12 @@ def follow(
 ) -> FinePass:
     """Each block is searched around the nearest of the `guides`, which are in time order.
 
-    What is found is added to a copy of `so_far`.
+    What is found is added to `so_far`, if that is given.
     """
-    so_far, skipped_times_s = so_far or FinePass(), np.sort(skipped_s)
-    found = FinePass(so_far.tracker.copy(), list(so_far.peaks), list(so_far.playing_s))
+    found, skipped_times_s = so_far or FinePass(), np.sort(skipped_s)
     if not guides:
         return found
-    known_drift = latest.drift if (latest := so_far.tracker.latest()) else 0.0
+    known_drift = latest.drift if (latest := found.tracker.latest()) else 0.0
     sections = [list(section) for _, section in groupby(guides, lambda each: each.speed)]
     changes = [round((a[-1].time_s + b[0].time_s) / 2 / BLOCK_S) for a, b in pairwise(sections)]
     for section, (first, stop) in zip(sections, pairwise([blocks.start, *changes, blocks.stop]), strict=True):

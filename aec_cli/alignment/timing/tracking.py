@@ -5,7 +5,6 @@ adds to the match, and a jump is measured so exactly that the adaptive filter st
 Each loudspeaker has an average of its own, or their taking turns would look like jumps.
 """
 
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -47,11 +46,6 @@ class Tracker:
         self._average: np.ndarray = earlier._first_average if earlier else np.zeros((1, BINS), np.complex64)
         self._first_average: np.ndarray = self._average
 
-    def copy(self) -> "Tracker":
-        twin = copy(self)
-        twin._estimates = list(self._estimates)
-        return twin
-
     def latest(self) -> DelayEstimate | None:
         """As a guide for the blocks that follow."""
         return self._estimates[-1] if self._estimates else None
@@ -90,8 +84,7 @@ class Tracker:
         self, times_s: np.ndarray, read_at_s: np.ndarray, drift: float, read_drift: float
     ) -> np.ndarray:
         """Straight on from the last estimate, unless the coarse delay has jumped away from that."""
-        if self._estimates:
-            last = self._estimates[-1]
+        if last := self.latest():
             offsets_s = last.delay_s + drift * (times_s - last.time_s) - read_at_s
             if abs(offsets_s.mean()) < SPAN_TOLERANCE_S:
                 return offsets_s
