@@ -40,18 +40,19 @@ def extract_features(left: np.ndarray, removed: np.ndarray, far: np.ndarray, hop
     noise = NOISE_OVER_LEAST * least_power(local)
     ringing, played = decay(local_echo, ROOM_KEPT), decay(_far_power(far, hop), DEVICE_KEPT)
     linear_residual, residual_echo = _residual_echo((local_echo, ringing, played), echo_power, local, noise)
-    usual = residual_echo + noise
+    usual, far_level = residual_echo + noise, _level(played)
 
     features = np.empty((FEATURES, len(left), COLUMNS), np.float32)
     np.add(_level(local) / 2, 1, out=features[0])
-    np.add(_level(played) / 2, 1, out=features[1])
+    np.add(far_level / 2, 1, out=features[1])
     _level(local, over=usual, out=features[2])
     _level(left_power, over=local, out=features[3])
     _level(local, over=noise, out=features[4])
     _level(echo_power, over=left_power, out=features[5])
     _level(ringing, over=local, out=features[6])
     _level(mic_power, over=left_power, out=features[7])
-    left_harmonics, far_harmonics = _harmonics(left_power, features[8]), _harmonics(played, features[9])
+    left_harmonics = _harmonics(_level(left_power), out=features[8])
+    far_harmonics = _harmonics(far_level, out=features[9])
     likeness = smooth(left_harmonics * far_harmonics, 3, HARMONIC_COLUMNS)
     np.multiply(likeness, 4, out=features[10])
     np.multiply(cross_power / (local * local_echo), 2, out=features[11])  # the coherence
@@ -113,8 +114,7 @@ def _write_levels(powers: np.ndarray, over: np.ndarray, levels: np.ndarray) -> N
             store(levels, t, column, octaves * (1 / LEVEL_UNIT_OCTAVES))
 
 
-def _harmonics(powers: np.ndarray, out: np.ndarray) -> np.ndarray:
-    level = _level(powers)
+def _harmonics(level: np.ndarray, out: np.ndarray) -> np.ndarray:
     harmonics = np.subtract(level, smooth(level, 1, HARMONIC_COLUMNS), out=out)
     edge = HARMONIC_COLUMNS // 2
     harmonics[:, :edge] = harmonics[:, -edge:] = 0
