@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 
 import click
 
@@ -28,8 +28,11 @@ def progress_bar(quiet: bool) -> Iterator[Progress]:
     """A bar where stderr is a terminal, and a notice if kernels have to be compiled first."""
     from aec_cli.runtime.kernels import on_first_compile
 
-    if quiet or not (sys.stderr and sys.stderr.isatty()):
-        with nullcontext() if quiet else on_first_compile(lambda: click.echo(COMPILING, err=True)):
+    if quiet:
+        yield Progress()
+        return
+    if not (sys.stderr and sys.stderr.isatty()):
+        with on_first_compile(lambda: click.echo(COMPILING, err=True)):
             yield Progress()
         return
     from tqdm import tqdm  # which a script's run need not wait for
