@@ -170,3 +170,10 @@ def test_the_nonlinearity_is_straight_between_its_knees():
     expected = terms[0] * samples + np.sign(samples) * (beyond @ terms[1:-1]) + terms[-1] * beyond[..., 0]
     uncompressed = Nonlinearity(knees, Compressor.for_level_of(samples, 16000), np.pad(terms, (0, LIMITERS)))
     np.testing.assert_allclose(uncompressed.apply(samples), expected, atol=1e-4)
+
+
+def test_a_codebook_with_a_threshold_of_zero_changes_no_variance():
+    errors = noise(np.random.default_rng(0), 6, BINS)
+    floor, scale = (np.full((1, BINS), value, np.float32) for value in (0.01, 1.5))
+    quantised, plain = (error_variances(errors, floor, scale, 0.4, 30.0, gamma) for gamma in (0.0, None))
+    np.testing.assert_allclose(quantised, plain, rtol=1e-5)
