@@ -14,7 +14,8 @@ FLOOR_SHARE = 0.1  # of the noise's power that a cell keeps; holes in the floor 
 TALK_MARGIN_HOPS = 2  # on each side of a word; fewer counts its soft edges as echo that was left
 ENDING_HOPS = 3  # the last of a recording's sound; the network can tell a longer word from echo
 SILENT_POWER = 1e-5  # of the far end, at unit level; higher skips audible echo, lower only costs time
-LEAD_HOPS, RINGING_HOPS = 8, 64  # before and after the far end's sound, in which there may be echo
+LEAD_HOPS, RINGING_HOPS = 2, 58  # before and after the far end's sound, in which there may be echo
+CONTEXT_HOPS = 6  # heard on either side of those, and left alone: a word cut off there looks like a burst
 
 
 def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, level: str) -> np.ndarray:
@@ -30,7 +31,8 @@ def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, le
     if not may_echo.any():
         return talking
 
-    taken = slice(None) if may_echo.all() else may_echo  # a slice spares the copies
+    is_heard = widened(may_echo, CONTEXT_HOPS, CONTEXT_HOPS)
+    taken = slice(None) if is_heard.all() else is_heard  # a slice spares the copies
     removed_hops = removed.reshape(-1, hop)
     heard, echo = mic.reshape(-1, hop)[taken], removed_hops[taken]
     has_treble = level != "off" and hop > BINS
@@ -38,7 +40,7 @@ def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, le
     features = extract_features(left, echo.ravel(), far_hops[:, taken].reshape(len(far), -1), hop)
     weights = network.shipped_weights()
     encoded = network.encode(weights, features.maps)
-    talking[may_echo] = widened(encoded.talking_logits[:-1] > 0, TALK_MARGIN_HOPS, TALK_MARGIN_HOPS)
+    talking[is_heard] = widened(encoded.talking_logits[:-1] > 0, TALK_MARGIN_HOPS, TALK_MARGIN_HOPS)
     if level == "off":
         return talking
 
@@ -47,9 +49,10 @@ def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, le
     gains = np.maximum(_steadied(wanted_gains), floor)
     # A word that the recording's end cuts short looks like a burst of echo. If anyone talks here, it is kept.
     end_hop = np.flatnonzero(mic.reshape(-1, hop).any(axis=1)).max(initial=0) + 1
-    ending = slice(np.count_nonzero(may_echo[: max(0, end_hop - ENDING_HOPS)]), None)
-    if talking[may_echo][: ending.start].any():
+    ending = slice(np.count_nonzero(is_heard[: max(0, end_hop - ENDING_HOPS)]), None)
+    if talking[is_heard][: ending.start].any():
         gains[ending] = np.maximum(gains[ending], np.sqrt(features.unexpected_share(ending)))
+    gains[~np.pad(may_echo[taken], (0, 1), "edge")] = 1
     if has_treble:
         left[:, BINS:] *= 1 - treble_gains(left, gains, _sigmoid(encoded.talking_logits), FLOOR_SHARE)
     scale_columns(left, 1 - gains)

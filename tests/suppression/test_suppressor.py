@@ -141,6 +141,17 @@ def test_nothing_is_taken_while_the_far_end_only_hisses_faintly():
     np.testing.assert_allclose(left[at(8) : at(14)], (near + 0.2 * far)[at(8) : at(14)], atol=1e-6)
 
 
+def test_a_word_beside_a_skipped_stretch_is_kept_whatever_the_network_makes_of_its_cut(monkeypatch):
+    far, near = np.random.default_rng(0).normal(size=(2, at(16)))
+    far[at(4) : at(12)] = 0
+    gain_logits = network.gain_logits
+    monkeypatch.setattr(network, "gain_logits", lambda *given: np.full_like(gain_logits(*given), -30))
+    left, _ = after_a_poor_filter(far, near)
+    beyond_the_echo, within_it = slice(at(5.95), at(11.85)), slice(at(12), at(15))
+    np.testing.assert_allclose(left[beyond_the_echo], near[beyond_the_echo], atol=1e-5)
+    assert ratio_db(near[within_it], left[within_it]) > 5
+
+
 def test_a_talker_whom_the_far_end_returns_is_kept():
     scene = call()
     returned = 0.18 * np.pad(scene.near, (at(0.3), 0))[: len(scene.near)]
