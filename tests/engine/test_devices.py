@@ -133,7 +133,16 @@ def compressed(sound, edge_hz, memory_s):
 def test_a_loudspeaker_that_compresses(edge_hz, memory_s):
     scene = call()
     scene = scene.but(echo=play(compressed(scene.far, edge_hz, memory_s), room(0)))
-    assert scene.removed_db(scene.cancel()[0]) > 20.5
+    assert scene.removed_db(scene.cancel()[0]) > 24.5
+
+
+@pytest.mark.parametrize("volumes", [(1, 0.4), (0.4, 1)], ids=["down", "up"])
+def test_a_loudspeaker_distorts_differently_at_another_volume(volumes):
+    scene = call(40)
+    limit, driven = 2 * scene.far.std(), scene.far * np.repeat(volumes, at(20))
+    scene = scene.but(echo=play(limit * np.tanh(driven / limit), room(0)))
+    left = scene.cancel()[0] - scene.near
+    assert min(ratio_db(scene.echo[half], left[half]) for half in (slice(at(19)), slice(at(21), None))) > 32
 
 
 @pytest.mark.parametrize("step_s", [3, 4, 5])

@@ -7,11 +7,11 @@ A few rounds of the two on the loudest seconds find both (Narendra and Gallman, 
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from aec_cli.dsp.fourier import ROWS_AT_ONCE, fast_size, irfft, rfft
-from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, read_excerpt
 from aec_cli.dsp.slices import widened
 from aec_cli.dsp.source import loudest_stretch
@@ -19,7 +19,8 @@ from aec_cli.dsp.stft import fast_hop, stft
 from aec_cli.filters.canceller import EchoPath, Signals
 from aec_cli.filters.declipping import declipped
 from aec_cli.filters.subband.bank import FilterBank
-from aec_cli.filters.subband.nonlinearity import CURVE_TERMS, TERMS, Nonlinearity
+from aec_cli.filters.subband.nonlinearity import Nonlinearity
+from aec_cli.filters.subband.term_fitting import ShapeEchoes, next_terms, typical_db
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import Settings
 
@@ -30,18 +31,35 @@ PROBE_SETTINGS = Settings(tail_s=0.25)
 ROUNDS = 6
 PROMISING_DB = 0.04  # off the typical error, for a round to be tried; a linear device promises less
 WORTHWHILE_DB = 0.15  # that the rounds together must take off the filter's typical error
+STRONG_DB = 0.5  # likewise; most devices gain less, and a fit for each segment would not repay its time
 FIRST_FRAME = 8  # earlier ones lack their past
 RINGING_HOPS = 16  # of silence after a probe, which hold the room's response
 FIT_BINS = 384  # up to 6 kHz
 ROOM_BINS = 2 * FIT_BINS  # the same, in the bank's longer frames
 
 
+class _Fit(NamedTuple):
+    nonlinearity: Nonlinearity
+    gain_db: float  # off the filter's typical error
+
+
 def fit_nonlinearities(signals: Signals, pool: ThreadPool) -> dict[Segment, Nonlinearity]:
-    """The nonlinearity for each segment in which one helps."""
+    """The nonlinearity for each segment in which one helps.
+
+    A group of segments shares one. Each refines a strong one, as that changes with the device's volume.
+    """
     segments, rate = signals.segments, signals.mic.rate
     groups = [segments[k : k + SEGMENTS_A_FIT] for k in range(0, len(segments), SEGMENTS_A_FIT)]
     fits = pool.map(lambda group: _fit(_probe(signals, group[0].start, group[-1].stop), rate), groups)
-    return {segment: fit for group, fit in zip(groups, fits, strict=True) if fit for segment in group}
+    shared = {segment: fit for group, fit in zip(groups, fits, strict=True) if fit for segment in group}
+
+    def refined(segment: Segment) -> Nonlinearity:
+        fit = shared[segment]
+        if len(segments) > 1 and fit.gain_db > STRONG_DB:
+            fit = _fit(_probe(signals, segment.start, segment.stop), rate, fit.nonlinearity) or fit
+        return fit.nonlinearity
+
+    return dict(zip(shared, pool.map(refined, list(shared)), strict=True))
 
 
 def _probe(signals: Signals, start: int, stop: int) -> Excerpt:
@@ -64,6 +82,7 @@ class _FittedCells:
         self.frames = FIRST_FRAME + np.flatnonzero(~muted[FIRST_FRAME:-2])
         self._hops = fast_size(len(muted) + RINGING_HOPS)
         self._size, self._bins = self._hops * hop, min(FIT_BINS, hop)
+        self.bins_hz = np.arange(self._bins) * rate / (2 * hop)
 
     def spectrum(self, samples: np.ndarray) -> np.ndarray:
         """Of the whole signal, in the last axis."""
@@ -89,19 +108,20 @@ class _FittedCells:
         )
 
 
-def _fit(probe: Excerpt, rate: int) -> Nonlinearity | None:
+def _fit(probe: Excerpt, rate: int, start: Nonlinearity | None = None) -> _Fit | None:
+    """One that does better on the probe than `start`, or than none."""
     cells = _FittedCells(probe, rate)
     if not probe.far.any() or len(cells.frames) * HOP_S < LEAST_UNMUTED_S:
         return None
-    best = Nonlinearity.linear(probe.far, rate)
+    best = start or Nonlinearity.linear(probe.far, rate)
     shapes = cells.spectra(best.shapes(probe.far))
     (mic,) = cells.of(cells.spectrum(probe.mic))
-    room, linear_error_db = _learn_room(probe, rate, cells)
-    error_db = linear_error_db
+    room, first_error_db = _learn_room(replace(probe, far=best.apply(probe.far)), rate, cells)
+    error_db = first_error_db
     for _ in range(ROUNDS):
         # The room is held still here. The filter follows the gain, which would hide a compressor.
-        echoes = cells.of(np.sum(shapes * room, axis=1))
-        terms, promised_db = _next_terms(echoes, mic, best.terms)
+        echoes = ShapeEchoes(cells.of(np.sum(shapes * room, axis=1)), cells.bins_hz)
+        terms, promised_db = next_terms(echoes, mic, best.terms)
         if not promised_db > PROMISING_DB:
             break
         # At unit gain, so that the filter's weights fit with or without it.
@@ -112,7 +132,8 @@ def _fit(probe: Excerpt, rate: int) -> Nonlinearity | None:
         if not tried_error_db < error_db:
             break
         best, error_db = replace(best, terms=terms / gain), tried_error_db
-    return best if error_db < linear_error_db - WORTHWHILE_DB else None
+    gain_db = first_error_db - error_db
+    return _Fit(best, gain_db) if gain_db > WORTHWHILE_DB else None
 
 
 def _learn_room(probe: Excerpt, rate: int, cells: _FittedCells) -> tuple[np.ndarray, float]:
@@ -121,41 +142,4 @@ def _learn_room(probe: Excerpt, rate: int, cells: _FittedCells) -> tuple[np.ndar
     spectra = bank.analyse(probe)
     spectra.far_power[:, ROOM_BINS:] = 0  # so that the bank passes over them as empty
     (left,) = cells.of(cells.spectrum(probe.mic - bank.synthesise(bank.adapt(spectra))))
-    return cells.spectrum_of_room(bank.echo_path()), _typical_db(left)
-
-
-def _next_terms(echoes: np.ndarray, mic: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, float]:
-    """One step of weighted least squares from `terms`, and its lead over a plain gain in dB."""
-    errors = mic - _weighted_sum(terms, echoes)
-    trust = _local_power(errors) ** -0.5
-    rows = (echoes * trust).view(np.float32).reshape(len(echoes), -1)
-    normal, pull = (rows @ rows.T).astype(float), rows @ (errors * trust).view(np.float32).ravel()
-    plain_gain = terms * (terms @ pull) / (terms @ normal @ terms + 1e-9)
-    plain_db = _typical_db(errors - _weighted_sum(plain_gain, echoes))
-
-    def step_in_the_first(count: int) -> tuple[np.ndarray, float]:
-        corner, change = normal[:count, :count], np.zeros(TERMS)
-        ridge = (1e-7 * np.trace(corner) + 1e-9) * np.eye(count)
-        change[:count] = np.linalg.solve(corner + ridge, pull[:count])
-        return terms + change, plain_db - _typical_db(errors - _weighted_sum(change, echoes))
-
-    all_terms, promised_db = step_in_the_first(TERMS)
-    # The limiters come in only where the curve falls well short, as they err at other levels.
-    if not terms[CURVE_TERMS:].any():
-        curve, curve_db = step_in_the_first(CURVE_TERMS)
-        if curve_db > promised_db / 2:
-            return curve, curve_db
-    return all_terms, promised_db
-
-
-def _typical_db(errors: np.ndarray) -> float:
-    return float(np.mean(10 * np.log10(_local_power(errors))))
-
-
-def _local_power(errors: np.ndarray) -> np.ndarray:
-    error_power = power(errors)
-    return smooth(error_power, 3, 5) + (1e-6 * error_power.mean() + 1e-12)
-
-
-def _weighted_sum(terms: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    return np.tensordot(terms.astype(np.float32), parts, 1)
+    return cells.spectrum_of_room(bank.echo_path()), typical_db(left)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aec_cli.filters.subband.compressor import LIMITERS, Compressor
+from aec_cli.filters.subband.compressor import LIMITERS, WEIGHTS_A_LIMITER, Compressor, weight_responses
 from aec_cli.runtime.kernels import kernel
 
 KNEES = (0.5, 1.0, 1.6, 2.4, 3.5, 5.0)  # in RMS of the far end; the curve is straight between them
 CURVE_TERMS = len(KNEES) + 2
-TERMS = CURVE_TERMS + LIMITERS
+TERMS = CURVE_TERMS + LIMITERS * WEIGHTS_A_LIMITER
+# A term multiplies one of the shapes, filtered by the term's response.
+SHAPE_OF_TERM = np.arange(CURVE_TERMS + LIMITERS).repeat(CURVE_TERMS * [1] + LIMITERS * [WEIGHTS_A_LIMITER])
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class Nonlinearity:
 
     knees: np.ndarray
     compressor: Compressor
-    terms: np.ndarray  # slope, each odd term, the even term, the weight of each limiter
+    terms: np.ndarray  # slope, each odd term, the even term, the weights of each limiter
 
     @classmethod
     def linear(cls, samples: np.ndarray, rate: int) -> "Nonlinearity":
@@ -30,14 +32,19 @@ class Nonlinearity:
     def apply(self, samples: np.ndarray) -> np.ndarray:
         bent = _bend(samples, self.knees, self.terms[:CURVE_TERMS].astype(np.float32))
         if self.terms[CURVE_TERMS:].any():
-            bent += next(self.compressor.changes(samples, self.terms[None, CURVE_TERMS:]))
+            bent += self.compressor.change(samples, self.terms[CURVE_TERMS:].reshape(LIMITERS, -1))
         return bent
 
     def shapes(self, samples: np.ndarray) -> Iterator[np.ndarray]:
-        """What each term multiplies."""
         for terms in np.eye(CURVE_TERMS, dtype=np.float32):
             yield _bend(samples, self.knees, terms)
-        yield from self.compressor.changes(samples, np.eye(LIMITERS))
+        yield from self.compressor.shapes(samples)
+
+
+def term_responses(bins_hz: np.ndarray) -> np.ndarray:
+    """(TERMS, bins)"""
+    flat = np.ones((CURVE_TERMS, len(bins_hz)), np.complex64)
+    return np.concatenate([flat, *LIMITERS * [weight_responses(bins_hz)]])
 
 
 @kernel

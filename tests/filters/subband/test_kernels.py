@@ -6,13 +6,13 @@ from scipy.ndimage import uniform_filter
 
 from aec_cli.dsp.stft import istft, stft
 from aec_cli.filters.subband.band import Band
-from aec_cli.filters.subband.compressor import LIMITERS, Compressor
+from aec_cli.filters.subband.compressor import Compressor
 from aec_cli.filters.subband.entropy import error_variances
 from aec_cli.filters.subband.gain import follow_gain
 from aec_cli.filters.subband.held import held_errors
 from aec_cli.filters.subband.kalman import kalman_pass
 from aec_cli.filters.subband.lms import lms_pass
-from aec_cli.filters.subband.nonlinearity import KNEES, Nonlinearity
+from aec_cli.filters.subband.nonlinearity import KNEES, TERMS, Nonlinearity
 from aec_cli.filters.subband.passes import blend
 from aec_cli.filters.subband.response import impulse_response
 
@@ -168,7 +168,8 @@ def test_the_nonlinearity_is_straight_between_its_knees():
     samples, terms = rng.normal(0, 3, (2, 500)).astype(np.float32), rng.normal(size=len(knees) + 2)
     beyond = np.maximum(np.abs(samples)[..., None] - knees, 0)
     expected = terms[0] * samples + np.sign(samples) * (beyond @ terms[1:-1]) + terms[-1] * beyond[..., 0]
-    uncompressed = Nonlinearity(knees, Compressor.for_level_of(samples, 16000), np.pad(terms, (0, LIMITERS)))
+    all_terms = np.pad(terms, (0, TERMS - len(terms)))
+    uncompressed = Nonlinearity(knees, Compressor.for_level_of(samples, 16000), all_terms)
     np.testing.assert_allclose(uncompressed.apply(samples), expected, atol=1e-4)
 
 
