@@ -10,6 +10,7 @@ The principles are tried in order, and the first that speaks decides:
 5. Failing those, a guess from the other candidates, or from the delay. It leans toward keeping the talker.
 
 Last, an echo carries all of the source's voices. Sound that comes early and carries one is a neighbour's.
+So is a copy that lacks a voice which a room carries: the listener's own talker, monitored into the source.
 """
 
 import logging
@@ -20,7 +21,7 @@ from enum import Enum
 import numpy as np
 
 from aec_cli.alignment.direction.likelihood import LikelihoodRatio, likelihood_ratio
-from aec_cli.alignment.direction.neighbours import is_a_neighbour
+from aec_cli.alignment.direction.neighbours import is_a_neighbour, lacks_what_rooms_carry
 from aec_cli.alignment.direction.relations import TURNS, is_across_a_table, is_round_trip
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, SAME_DELAY_S, Candidate, straddle_zero
@@ -62,7 +63,10 @@ def judge(pair: TrackPair, candidates: Sequence[Candidate], playing_s: Sequence[
     for candidate in candidates:
         others = [other for other in candidates if other is not candidate]
         judgement = _by_the_principles(pair, candidate, others, judgements[0] if judgements else None)
-        if judgement.is_forward and is_a_neighbour(pair, candidate, others, playing_s):
+        if judgement.is_forward and (
+            is_a_neighbour(pair, candidate, others, playing_s)
+            or _is_monitored(pair, candidate, others, judgement)
+        ):
             judgement = replace(judgement, is_forward=False, reason=Reason.NEIGHBOUR)
         logger.info(
             "candidate: %s, post-peak energy %+.1f dB, %s: %s (%s)",
@@ -118,6 +122,14 @@ def _by_the_principles(
         return Judgement(best.is_forward, Reason.JUMP, likelihood)
     comes_later = candidate.estimates[0].delay_s > -SAME_DELAY_S  # most recorders start together
     return Judgement(comes_later and decay_db > -ROOM_DB / 2, Reason.DELAY, likelihood)
+
+
+def _is_monitored(
+    pair: TrackPair, candidate: Candidate, others: list[Candidate], judgement: Judgement
+) -> bool:
+    rooms = [each for each in others if each.blocks() >= CLEAR_BLOCKS and post_peak_db(each) > ROOM_DB]
+    is_copy = judgement.likelihood is not None and judgement.likelihood.is_copy
+    return is_copy and lacks_what_rooms_carry(pair, candidate, rooms)
 
 
 def _is_a_table(pair: TrackPair, outward: Candidate, back: Candidate) -> bool:

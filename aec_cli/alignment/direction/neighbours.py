@@ -50,6 +50,15 @@ def is_a_neighbour(
     return bool(is_missing.mean() * len(unheard_s) > MISSING_SHARE * len(playing_s) and is_no_headset)
 
 
+def lacks_what_rooms_carry(pair: TrackPair, copy: Candidate, rooms: Sequence[Candidate]) -> bool:
+    """Whether a copy is absent where the source's echo is clearest. It is then no copy of the source.
+
+    One room that it goes with is enough, as a jump may lie between it and the others.
+    """
+    clearest_s = ([each.time_s for each in room.clearest[:TRIED_BLOCKS]] for room in rooms)
+    return bool(rooms) and all(_is_heard(pair, copy, np.array(each)).mean() < 0.5 for each in clearest_s)
+
+
 def _is_heard(pair: TrackPair, candidate: Candidate, times_s: np.ndarray) -> np.ndarray:
     """For the block at each time, whether subtracting what the candidate predicts makes it quieter."""
     wiener = fit_along(pair, [each.line(BLOCK_S / 2) for each in candidate.clearest[:FITTED_BLOCKS]])
