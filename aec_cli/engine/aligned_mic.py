@@ -30,6 +30,7 @@ class Reference:
     boundary_db: float = 0.0  # of the microphone's level over the track's; above it, the talker talks
     holds_the_talker: bool = False  # by a return path
     is_across_a_table: bool = False
+    returned_s: tuple[float, ...] = ()  # the blocks in which it holds the talker, where levels cannot tell
 
     def delays(self, rate: int) -> tuple[int, ...]:
         return tuple(round(delay_s * rate) for delay_s in self.delays_s)
@@ -100,8 +101,11 @@ def _reference(graph: PathGraph, path: Path) -> Reference:
         boundary_db=path.own.gain_db + OWNER_MARGIN_DB,
     )
     return_path = graph.between(path.listener, path.source)
-    if return_path is None or not is_round_trip(path.own, back := return_path.own.mirrored()):
+    if return_path is None:
         return reference
+    back = return_path.own.mirrored()
+    if not is_round_trip(path.own, back):  # a voice that is monitored, and not played, may have any level
+        return replace(reference, returned_s=tuple(back.times_s.tolist()))
     return replace(
         reference,
         boundary_db=(path.own.gain_db + back.gain_db) / 2,  # so that the microphones' gains do not matter

@@ -107,7 +107,7 @@ def _differ(old: AlignedMic, new: AlignedMic, segment: Segment) -> bool:
 
 
 def _layout(reference: Reference) -> tuple[object, ...]:
-    return reference.index, len(reference.delays_s), reference.holds_the_talker
+    return reference.index, len(reference.delays_s), reference.holds_the_talker, bool(reference.returned_s)
 
 
 def _is_echo_free(reference: Reference, time_s: float) -> bool:

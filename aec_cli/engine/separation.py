@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from aec_cli.alignment.paths import PathGraph
-from aec_cli.dsp.segments import HOP_S, Segment, read_excerpt
+from aec_cli.alignment.timing.estimates import in_blocks_of
+from aec_cli.dsp.segments import HOP_S, Segment, TalkState, read_excerpt
 from aec_cli.dsp.source import Source
 from aec_cli.dsp.stft import fast_hop
 from aec_cli.engine.aligned_mic import AlignedMic
@@ -86,10 +87,25 @@ def with_the_talker_known(
     """Where a reference holds the microphone's talker too, it must be known when the talker talks.
 
     A loudspeaker plays all of its reference. Across a table, though, the microphone hears only the other
-    person, so that reference is first rid of the talker.
+    person, so that reference is first rid of the talker. Where levels cannot tell, the return path does.
     """
-    if not any(each.holds_the_talker for each in aligned.references):
-        return aligned
+    if any(each.holds_the_talker for each in aligned.references):
+        aligned = _separated(aligned, graph, listener, pool, resources)
+    returned_s = np.sort([time_s for each in aligned.references for time_s in each.returned_s])
+    return _talking_in(aligned, returned_s) if len(returned_s) else aligned
+
+
+def _talking_in(aligned: AlignedMic, blocks_s: np.ndarray) -> AlignedMic:
+    mic = aligned.mic.source
+    times_s = np.arange(0, mic.frames, fast_hop(HOP_S, mic.rate)) / mic.rate
+    known = TalkState.OTHERS if aligned.talk_states is None else aligned.talk_states
+    at_least = np.where(in_blocks_of(times_s, blocks_s), TalkState.SHARED, TalkState.OTHERS)
+    return replace(aligned, talk_states=np.maximum(known, at_least).astype(np.int8))
+
+
+def _separated(
+    aligned: AlignedMic, graph: PathGraph, listener: int, pool: ThreadPool, resources: ExitStack
+) -> AlignedMic:
     microphones = {listener: aligned}
     for each in aligned.references:
         if each.is_across_a_table and (return_path := graph.between(listener, each.index)):

@@ -43,6 +43,8 @@ def verdict_on(
         warnings += _rate_warnings(references[source], mic.source)
         return_path = None if source in cleaned_too else graph.between(listener, source)
         warnings += _cautions(far, mic.source.name, graph.between(source, listener), return_path)
+        if return_path and references[source].returned_s:
+            warnings.append(_hard_to_tell(far))
         warnings += _early_end_warnings(references[source], mic)
     return Verdict((*warnings, *clipping_warnings(mic)))
 
@@ -74,6 +76,15 @@ def clipping_warnings(mic: Survey) -> Iterator[str]:
             f"{mic.source.name} clips in about {mic.clipped_share:.1%} of its samples, "
             "where echo may be left and the talker is distorted; record at a lower level if you can."
         )
+
+
+def _hard_to_tell(far: str) -> str:
+    return sentence(
+        f"The voice that is kept is hard to tell from the echo of {far}, so it may be thinned, and echo may ",
+        "be left while it talks; ",
+        option("suppress", "off"),
+        " spares it.",
+    )
 
 
 def _early_end_warnings(reference: Reference, mic: Survey) -> Iterator[str]:

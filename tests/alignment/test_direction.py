@@ -160,6 +160,19 @@ def test_a_neighbour_who_is_in_the_call_too_is_kept(echo_gain, late_s):
     assert not echo_gain or ratio_db(scene.echo[at(2) :], (out - scene.near)[at(2) :]) > 15
 
 
+@pytest.mark.parametrize("from_s", [0, 11, 19])
+@pytest.mark.parametrize("echo_gain", [0.5, 2])
+@pytest.mark.parametrize(("level_db", "delay_s"), [(0, 0), (0, 0.01), (6, 0.04)])
+def test_a_talker_who_is_monitored_loudly_from_some_time_on_is_kept(level_db, delay_s, echo_gain, from_s):
+    remote, talker = conversation(SECONDS)
+    far = remote + monitored(level_db, delay_s)(talker * (np.arange(len(talker)) >= at(from_s)))
+    scene = Scene(far, echo_gain * play(remote, room(1, 0.08)), talker + hiss(len(far)))
+    out, report = scene.cancel(suppress="normal")
+    last_turn = slice(at(20.5), None)
+    assert out[last_turn] @ talker[last_turn] > 0.85 * talker[last_turn] @ talker[last_turn]
+    assert report.warnings
+
+
 def test_a_far_end_that_holds_its_sound_twice_is_not_taken_for_swapped():
     scene = call(delay_s=0.06)
     assert scene.but(far=scene.far + monitored(0, 0.03)(scene.far)).cancel()[1].untouched_reason is None
