@@ -9,6 +9,7 @@ from aec_cli import limits
 from aec_cli.alignment.direction.relations import is_across_a_table, is_round_trip
 from aec_cli.alignment.paths import Path, PathGraph
 from aec_cli.alignment.timemap import AlignedSource, TimeMap
+from aec_cli.alignment.timing.estimates import in_blocks_of
 from aec_cli.dsp.levels import Survey
 from aec_cli.dsp.segments import HOP_S, plan_segments
 from aec_cli.dsp.source import Source, Stack
@@ -65,6 +66,10 @@ class AlignedMic:
             for each in self.references
         ]
         return replace(self, references=tuple(references))
+
+    def talker_is_returned(self, times_s: np.ndarray) -> np.ndarray:
+        """Whether each time lies in a reference's `returned_s`."""
+        return in_blocks_of(times_s, np.sort([at_s for each in self.references for at_s in each.returned_s]))
 
     def signals(self, tail_s: float = DEFAULT_TAIL_S) -> Signals:
         mic, level = self.mic.source, self.references[0].track.level

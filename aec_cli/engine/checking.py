@@ -97,6 +97,8 @@ def _differ(old: AlignedMic, new: AlignedMic, segment: Segment) -> bool:
     if [_layout(each) for each in old.references] != [_layout(each) for each in new.references]:
         return True
     times_s = np.arange(segment.start / rate, segment.stop / rate, COMPARED_EVERY_S).tolist()
+    if np.any(new.talker_is_returned(np.array(times_s)) & ~old.talker_is_returned(np.array(times_s))):
+        return True
     return any(
         abs(was.time_map.source_time_s(time_s) - now.time_map.source_time_s(time_s)) > SAME_DELAY_S
         or _is_echo_free(was, time_s) != _is_echo_free(now, time_s)
@@ -107,7 +109,7 @@ def _differ(old: AlignedMic, new: AlignedMic, segment: Segment) -> bool:
 
 
 def _layout(reference: Reference) -> tuple[object, ...]:
-    return reference.index, len(reference.delays_s), reference.holds_the_talker, bool(reference.returned_s)
+    return reference.index, len(reference.delays_s), reference.holds_the_talker
 
 
 def _is_echo_free(reference: Reference, time_s: float) -> bool:

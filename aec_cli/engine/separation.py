@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from aec_cli.alignment.paths import PathGraph
-from aec_cli.alignment.timing.estimates import in_blocks_of
 from aec_cli.dsp.segments import HOP_S, Segment, TalkState, read_excerpt
 from aec_cli.dsp.source import Source
 from aec_cli.dsp.stft import fast_hop
@@ -91,15 +90,16 @@ def with_the_talker_known(
     """
     if any(each.holds_the_talker for each in aligned.references):
         aligned = _separated(aligned, graph, listener, pool, resources)
-    returned_s = np.sort([time_s for each in aligned.references for time_s in each.returned_s])
-    return _talking_in(aligned, returned_s) if len(returned_s) else aligned
+    if any(each.returned_s for each in aligned.references):
+        aligned = _talking_where_returned(aligned)
+    return aligned
 
 
-def _talking_in(aligned: AlignedMic, blocks_s: np.ndarray) -> AlignedMic:
+def _talking_where_returned(aligned: AlignedMic) -> AlignedMic:
     mic = aligned.mic.source
     times_s = np.arange(0, mic.frames, fast_hop(HOP_S, mic.rate)) / mic.rate
     known = TalkState.OTHERS if aligned.talk_states is None else aligned.talk_states
-    at_least = np.where(in_blocks_of(times_s, blocks_s), TalkState.SHARED, TalkState.OTHERS)
+    at_least = np.where(aligned.talker_is_returned(times_s), TalkState.SHARED, TalkState.OTHERS)
     return replace(aligned, talk_states=np.maximum(known, at_least).astype(np.int8))
 
 

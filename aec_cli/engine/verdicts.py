@@ -44,7 +44,10 @@ def verdict_on(
         return_path = None if source in cleaned_too else graph.between(listener, source)
         warnings += _cautions(far, mic.source.name, graph.between(source, listener), return_path)
         if return_path and references[source].returned_s:
-            warnings.append(_hard_to_tell(far))
+            warnings.append(
+                f"The voice that is kept is hard to tell from the echo of {far}, so echo may be left while "
+                "it talks, and the suppressor, if it is on, may thin it."
+            )
         warnings += _early_end_warnings(references[source], mic)
     return Verdict((*warnings, *clipping_warnings(mic)))
 
@@ -76,15 +79,6 @@ def clipping_warnings(mic: Survey) -> Iterator[str]:
             f"{mic.source.name} clips in about {mic.clipped_share:.1%} of its samples, "
             "where echo may be left and the talker is distorted; record at a lower level if you can."
         )
-
-
-def _hard_to_tell(far: str) -> str:
-    return sentence(
-        f"The voice that is kept is hard to tell from the echo of {far}, so it may be thinned, and echo may ",
-        "be left while it talks; ",
-        option("suppress", "off"),
-        " spares it.",
-    )
 
 
 def _early_end_warnings(reference: Reference, mic: Survey) -> Iterator[str]:
@@ -151,7 +145,7 @@ def _why_no_reference(graph: PathGraph, source: int, listener: int) -> tuple[Unt
             option("delay_ms"),
             ".",
         )
-    if reverse_path.judgement.is_mix:
+    if reverse_path.judgement.is_mix and reverse_path.judgement.reason is not Reason.MONITOR:
         return "far_is_mix", (
             f"{far} is a mix that holds {mic} itself, which is left untouched so as not to erase its talker; "
             "as the far end, give a track that holds only what the loudspeaker played."

@@ -9,8 +9,8 @@ The principles are tried in order, and the first that speaks decides:
 4. With no room, the likelihood ratio decides.
 5. Failing those, a guess from the other candidates, or from the delay. It leans toward keeping the talker.
 
-Last, an echo carries all of the source's voices. Sound that comes early and carries one is a neighbour's.
-So is a copy that lacks a voice which a room carries: the listener's own talker, monitored into the source.
+Last, an echo carries all of the source's voices. Sound that comes early and carries one is a neighbour's,
+and a copy that carries another than the room does is the monitored talker's (`single_voices.py`).
 """
 
 import logging
@@ -21,8 +21,8 @@ from enum import Enum
 import numpy as np
 
 from aec_cli.alignment.direction.likelihood import LikelihoodRatio, likelihood_ratio
-from aec_cli.alignment.direction.neighbours import is_a_neighbour, lacks_what_rooms_carry
 from aec_cli.alignment.direction.relations import TURNS, is_across_a_table, is_round_trip
+from aec_cli.alignment.direction.single_voices import is_a_neighbour, is_monitored
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, SAME_DELAY_S, Candidate, straddle_zero
 from aec_cli.alignment.timing.estimates import BLOCK_S
@@ -43,6 +43,7 @@ class Reason(Enum):
     DELAY = "a guess from the sign of the delay"
     MIX = "a guess: one track is mixed into the other"
     NEIGHBOUR = "it comes early, and carries only some of the source's voices"
+    MONITOR = "it is a copy, and does not sound when the room's echo does"
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,10 @@ class Judgement:
     reason: Reason
     likelihood: LikelihoodRatio | None = None  # measured only where it is needed
     is_mix: bool = False  # a copy with no delay: one track was mixed into the other
+
+    @property
+    def is_copy(self) -> bool:
+        return self.likelihood is not None and self.likelihood.is_copy
 
     @property
     def is_certain(self) -> bool:
@@ -63,11 +68,10 @@ def judge(pair: TrackPair, candidates: Sequence[Candidate], playing_s: Sequence[
     for candidate in candidates:
         others = [other for other in candidates if other is not candidate]
         judgement = _by_the_principles(pair, candidate, others, judgements[0] if judgements else None)
-        if judgement.is_forward and (
-            is_a_neighbour(pair, candidate, others, playing_s)
-            or _is_monitored(pair, candidate, others, judgement)
-        ):
+        if judgement.is_forward and is_a_neighbour(pair, candidate, others, playing_s):
             judgement = replace(judgement, is_forward=False, reason=Reason.NEIGHBOUR)
+        elif judgement.is_forward and judgement.is_copy and is_monitored(pair, candidate, _rooms(others)):
+            judgement = replace(judgement, is_forward=False, reason=Reason.MONITOR)
         logger.info(
             "candidate: %s, post-peak energy %+.1f dB, %s: %s (%s)",
             candidate,
@@ -124,12 +128,8 @@ def _by_the_principles(
     return Judgement(comes_later and decay_db > -ROOM_DB / 2, Reason.DELAY, likelihood)
 
 
-def _is_monitored(
-    pair: TrackPair, candidate: Candidate, others: list[Candidate], judgement: Judgement
-) -> bool:
-    rooms = [each for each in others if each.blocks() >= CLEAR_BLOCKS and post_peak_db(each) > ROOM_DB]
-    is_copy = judgement.likelihood is not None and judgement.likelihood.is_copy
-    return is_copy and lacks_what_rooms_carry(pair, candidate, rooms)
+def _rooms(candidates: list[Candidate]) -> list[Candidate]:
+    return [each for each in candidates if each.blocks() >= CLEAR_BLOCKS and post_peak_db(each) > ROOM_DB]
 
 
 def _is_a_table(pair: TrackPair, outward: Candidate, back: Candidate) -> bool:

@@ -1,7 +1,7 @@
-"""A neighbour who is in the room and in the call reaches the listener through the air, before the source.
+"""Paths that look like an echo, but carry one voice. An echo carries all that the source plays.
 
-That looks like an echo ahead of its reference. But an echo carries all that the source plays, and this
-carries one voice.
+A neighbour who is in the room and in the call reaches the listener through the air, before the source.
+A monitored talker is copied from the listener into the source.
 """
 
 from collections.abc import Sequence
@@ -50,13 +50,23 @@ def is_a_neighbour(
     return bool(is_missing.mean() * len(unheard_s) > MISSING_SHARE * len(playing_s) and is_no_headset)
 
 
-def lacks_what_rooms_carry(pair: TrackPair, copy: Candidate, rooms: Sequence[Candidate]) -> bool:
-    """Whether a copy is absent where the source's echo is clearest. It is then no copy of the source.
+def is_monitored(pair: TrackPair, copy: Candidate, rooms: Sequence[Candidate]) -> bool:
+    """Whether a path with no room in it carries another voice than each of the `rooms` does.
 
     One room that it goes with is enough, as a jump may lie between it and the others.
     """
-    clearest_s = ([each.time_s for each in room.clearest[:TRIED_BLOCKS]] for room in rooms)
-    return bool(rooms) and all(_is_heard(pair, copy, np.array(each)).mean() < 0.5 for each in clearest_s)
+    return bool(rooms) and not any(_go_together(pair, copy, room) for room in rooms)
+
+
+def _go_together(pair: TrackPair, copy: Candidate, room: Candidate) -> bool:
+    """A copy of the source may be switched on or off. One that comes and goes by turns is one voice's."""
+    room_s, copy_s = (
+        np.array([each.time_s for each in path.clearest[:TRIED_BLOCKS]]) for path in (room, copy)
+    )
+    has_the_copy = _is_heard(pair, copy, room_s)
+    if has_the_copy.mean() >= 0.5:
+        return True
+    return copy.turns_with(room_s[~has_the_copy]) < TURNS and _is_heard(pair, room, copy_s).mean() >= 0.5
 
 
 def _is_heard(pair: TrackPair, candidate: Candidate, times_s: np.ndarray) -> np.ndarray:
