@@ -173,6 +173,12 @@ def test_a_talker_who_is_monitored_loudly_from_some_time_on_is_kept(level_db, de
     assert report.warnings
 
 
+def test_a_far_end_that_is_mixed_in_for_a_while_is_no_monitored_talker():
+    scene = call(SECONDS, delay_s=0.08)
+    scene = scene.but(echo=scene.echo + scene.far * (np.arange(at(SECONDS)) < at(9)))
+    assert scene.removed_db(scene.cancel(suppress="normal")[0]) > 30
+
+
 def test_a_far_end_that_holds_its_sound_twice_is_not_taken_for_swapped():
     scene = call(delay_s=0.06)
     assert scene.but(far=scene.far + monitored(0, 0.03)(scene.far)).cancel()[1].untouched_reason is None
