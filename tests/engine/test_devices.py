@@ -145,6 +145,15 @@ def test_a_loudspeaker_distorts_differently_at_another_volume(volumes):
     assert min(ratio_db(scene.echo[half], left[half]) for half in (slice(at(19)), slice(at(21), None))) > 32
 
 
+def test_a_headset_while_the_far_end_is_loudest_does_not_spoil_the_loudspeakers_curve():
+    scene = call(40)
+    limit = 2 * scene.far.std()
+    echo = play(limit * np.tanh(scene.far / limit), room(0))
+    echo[at(21) : at(36)] = 0
+    scene = scene.but(echo=echo)
+    assert scene.removed_db(scene.cancel()[0]) > 21
+
+
 @pytest.mark.parametrize("step_s", [3, 4, 5])
 def test_a_change_of_volume_is_not_taken_for_a_compressor(step_s, monkeypatch):
     scene = call(8)

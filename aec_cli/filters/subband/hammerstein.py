@@ -31,7 +31,7 @@ PROBE_SETTINGS = Settings(tail_s=0.25)
 ROUNDS = 6
 PROMISING_DB = 0.04  # off the typical error, for a round to be tried; a linear device promises less
 WORTHWHILE_DB = 0.15  # that the rounds together must take off the filter's typical error
-STRONG_DB = 0.5  # likewise; most devices gain less, and a fit for each segment would not repay its time
+STRONG_DB = 0.5  # off that error; most devices gain less, and a fit for each segment would not repay them
 FIRST_FRAME = 8  # earlier ones lack their past
 RINGING_HOPS = 16  # of silence after a probe, which hold the room's response
 FIT_BINS = 384  # up to 6 kHz

@@ -36,6 +36,7 @@ class Nonlinearity:
         return bent
 
     def shapes(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        """What each term of the curve adds, and then each limiter."""
         for terms in np.eye(CURVE_TERMS, dtype=np.float32):
             yield _bend(samples, self.knees, terms)
         yield from self.compressor.shapes(samples)

@@ -6,6 +6,7 @@ from aec_cli.dsp.maps import power, smooth
 from aec_cli.filters.subband.nonlinearity import CURVE_TERMS, SHAPE_OF_TERM, TERMS, term_responses
 
 VOLUME_FRAMES = 31  # 1 s; a much shorter gain would hide a compressor
+PRIOR_PRECISION = 300.0  # of a step in each term, so that a probe with little echo in it moves them little
 RIDGE = 1e-7  # of the normal matrix's trace; a hundred times this cannot fit a narrow-band far end
 
 
@@ -58,7 +59,7 @@ def next_terms(echoes: ShapeEchoes, mic: np.ndarray, terms: np.ndarray) -> tuple
 
     def step_in_the_first(count: int) -> tuple[np.ndarray, float]:
         corner, change = normal[:count, :count], np.zeros(TERMS)
-        ridge = (RIDGE * np.trace(corner) + 1e-9) * np.eye(count)
+        ridge = (RIDGE * np.trace(corner) + PRIOR_PRECISION) * np.eye(count)
         change[:count] = np.linalg.solve(corner + ridge, pull[:count])
         return terms + change, plain_db - typical_db(errors - echoes.echo(change))
 
