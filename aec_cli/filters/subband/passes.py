@@ -20,6 +20,7 @@ from aec_cli.settings import Settings
 
 SHADOW_TAIL_SHARE = 0.6  # of the taps; fewer is faster, and slower to see a change of room
 BEHIND_RATIO = 1.6  # in typical error power; less starts afresh by chance, and loses what was learnt
+PRIOR_GROWTH = 10.0  # since the last segment, from which the filter is too sure of what it has learnt
 SAMPLED_BINS = slice(4, 8 * WIDTH, 8)  # of a band, in which a change of room is looked for
 # Of error power over 2 s, from which held weights lag a shadow filter. A still room reaches 1.1, and a new
 # reflection 20 dB down 1.3.
@@ -69,6 +70,7 @@ class SubbandFilter(ABC):
         self.snapshots: list[np.ndarray] = []  # of the weights, from all over that segment
         self.history = np.empty((0, 0), np.complex64)
         self._carried: FilterState | None = None
+        self._last_prior = 0.0
         self._settled_segments = 0
 
     @abstractmethod
@@ -145,8 +147,10 @@ class SubbandFilter(ABC):
         return bool(smooth(log_ratios[None], 1, SETTLED_FRAMES).max() < np.log(SETTLED_RATIO))
 
     def _carried_into(self, band: Band) -> FilterState | None:
-        """What was learnt serves a tail that has shrunk, but not one that has grown."""
-        if self._carried is None or len(self._carried.weights) < len(band.prior):
+        """What was learnt serves a tail or a prior that has shrunk, but not one that has grown."""
+        last_prior, self._last_prior = self._last_prior, float(band.prior[0].sum())
+        has_grown = self._last_prior > PRIOR_GROWTH * last_prior
+        if self._carried is None or has_grown or len(self._carried.weights) < len(band.prior):
             return None
         return self._carried.shortened(len(band.prior))
 
