@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from aec_cli.alignment.gain import gain_under_talk_db
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
 from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, Candidate, find_candidates, joined, nearest_to
@@ -47,13 +48,14 @@ def search_residual(
     """
     original = TrackPair.of(graph.tracks[source], graph.tracks[listener])
     # At the level that the listener had, so that what is too faint to matter stays under the search's floors.
-    pair = replace(original, listener=replace(graph.tracks[listener], source=residual).mono())
+    left = replace(graph.tracks[listener], source=residual)
+    pair = replace(original, listener=left.mono())
     path = graph.between(source, listener)
     if path is None:
         # With no room to hold it against, a find needs a second block to bear it out.
         peaks = _lasting(observe(pair, max_delay_s, pool, Progress()).peaks(), blocks=2)
     elif closely:
-        peaks = follow(pair, path.own.estimates, all_blocks(pair), pool, Progress()).peaks
+        peaks = _returning(path, TrackPair.of(left, graph.tracks[source]), pool)
     else:
         peaks = [*_beside(path, original, pair, pool), *_at_other_speeds(path, pair, max_delay_s, pool)]
     logger.info("residual: %d correlation peaks with %s", len(peaks), pair.source.name)
@@ -99,6 +101,12 @@ def _beside(path: Path, original: TrackPair, pair: TrackPair, pool: ThreadPool) 
         if np.all(np.abs(np.array(_known_offsets_s(path, peak.time_s)) - offset_s) > KNOWN_S):
             found[peak.time_s // BLOCK_S, round(offset_s / KNOWN_S)] = peak  # neighbouring windows overlap
     return _believable(list(found.values()), path, original, pair)
+
+
+def _returning(path: Path, back: TrackPair, pool: ThreadPool) -> list[DelayEstimate]:
+    """What is left of the listener is a return path's source, so it is searched for the other way round."""
+    peaks = follow(back, path.own.mirrored().estimates, all_blocks(back), pool, Progress()).peaks
+    return [replace(each, gain_db=gain_under_talk_db(back, [each])).mirrored() for each in peaks]
 
 
 def _lasting(peaks: list[DelayEstimate], blocks: int) -> list[DelayEstimate]:

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile as sf
-from scenes import RATE, at, conversation, delayed, hiss, play, ratio_db, room, table
+from scenes import RATE, at, conversation, delayed, hiss, play, ratio_db, room, speech, table
 from scipy.signal import resample_poly
 
 import aec_cli
@@ -74,6 +74,18 @@ def test_a_guest_who_says_little_costs_the_host_nothing():
     outputs, _ = debleed(wanted, bleed)
     assert min(removed_db(wanted, bleed, outputs)) > 20
     assert ratio_db(wanted[0][at(10) :], (outputs[0] - wanted[0])[at(10) :]) > 40
+
+
+@pytest.mark.parametrize(
+    ("start_s", "gain", "least_db"), [(8, 0.25, 10), (30, 0.5, 8), (33, 1, 5)], ids=["faint", "soft", "late"]
+)
+def test_a_guest_under_a_host_who_never_pauses(start_s, gain, least_db):
+    host = speech("far", 40) + resample_poly(speech("far", 70), 31, 40)[at(7) : at(47)]
+    guest = np.zeros(at(40))
+    guest[at(start_s) : at(start_s + 5)] = gain * conversation(30, people=3, turn_s=9)[2][at(19) : at(24)]
+    wanted, bleed = table([host, guest])
+    hosts_track_db, guests_track_db = removed_db(wanted, bleed, debleed(wanted, bleed)[0])
+    assert hosts_track_db > least_db and guests_track_db > 30
 
 
 def test_an_empty_chair_is_nobodys_far_end():
