@@ -4,12 +4,12 @@ import numpy as np
 
 from aec_cli.runtime import lanes
 from aec_cli.runtime.kernels import kernel
-from aec_cli.runtime.lanes import WIDTH, fill, load, store
+from aec_cli.runtime.lanes import WIDTH, empty_matrix, fill, load, store
 
 
 @kernel
 def power(spectra: np.ndarray) -> np.ndarray:
-    result = np.empty(spectra.shape, np.float32)
+    result = empty_matrix(spectra.shape, np.float32)
     for t in range(len(spectra)):
         for column in range(0, spectra.shape[1], WIDTH):
             store(result, t, column, lanes.power(load(spectra, t, column)))
@@ -63,7 +63,7 @@ def _smooth(values: np.ndarray, frames: int, bins: int, over_time: np.ndarray, r
 @kernel
 def decay(values: np.ndarray, kept: float) -> np.ndarray:
     """A running mean over time that keeps the share `kept` of its past at each frame."""
-    result = np.empty(values.shape, np.float32)
+    result = empty_matrix(values.shape, np.float32)
     for t in range(len(values)):
         for column in range(0, values.shape[1], WIDTH):
             mean = kept * load(result, t - 1, column) + (1 - kept) * load(values, t, column)
@@ -74,7 +74,7 @@ def decay(values: np.ndarray, kept: float) -> np.ndarray:
 @kernel
 def geometric_mean_power(spectra: np.ndarray, floor: np.ndarray, skipped: np.ndarray) -> np.ndarray:
     """Each bin's typical power above `floor`, as (1, bins), over the frames that are not skipped."""
-    result = np.empty(floor.shape, np.float32)
+    result = empty_matrix(floor.shape, np.float32)
     for column in range(0, spectra.shape[1], WIDTH):
         least = load(floor, 0, column)
         logs, count = lanes.log2(least), 1

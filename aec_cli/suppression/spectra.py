@@ -9,7 +9,7 @@ import numpy as np
 
 from aec_cli.dsp.frame_transform import to_samples, to_spectra
 from aec_cli.runtime.kernels import kernel
-from aec_cli.runtime.lanes import WIDTH, conj, load, real, store
+from aec_cli.runtime.lanes import WIDTH, conj, empty_matrix, load, real, store
 
 FINE_BINS, POOLED_BINS = 256, 4
 COLUMNS = 320
@@ -33,8 +33,8 @@ def synthesise(spectra: np.ndarray, hop: int) -> np.ndarray:
 @kernel
 def column_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Each column's mean of Re(first·conj(second)). Of a spectrum with itself, that is its power."""
-    products = np.empty((len(first), COLUMNS), np.float32)
-    bins = np.empty((1, BINS), np.float32)
+    products = empty_matrix((len(first), COLUMNS), np.float32)
+    bins = empty_matrix((1, BINS), np.float32)
     for t in range(len(first)):
         for at in range(0, BINS, WIDTH):
             store(bins, 0, at, real(load(first, t, at) * conj(load(second, t, at))))

@@ -35,6 +35,29 @@ def transposed(square, result):
         lanes.store(result, row, 0, pairs[2 + row])
 
 
+@kernel
+def copied_into_new_matrices(source):
+    copy, powers = (
+        lanes.empty_matrix(source.shape, np.complex64),
+        lanes.empty_matrix(source.shape, np.float32),
+    )
+    for row in range(len(source)):
+        for column in range(0, source.shape[1], lanes.WIDTH):
+            lanes.store(copy, row, column, lanes.load(source, row, column))
+            lanes.store(powers, row, column, lanes.power(lanes.load(source, row, column)))
+    return copy, powers
+
+
+@pytest.mark.parametrize("shape", [(0, 5), (3, 0), (1, 1), (7, 37)])
+def test_a_matrix_made_in_a_kernel_is_an_ordinary_array_outside_it(shape):
+    source = (np.arange(np.prod(shape)).reshape(shape) * (3 + 4j)).astype(np.complex64)
+    results = copied_into_new_matrices(source)
+    copied_into_new_matrices(0 * source)  # would take over their memory, had it been freed
+    for result, expected in zip(results, (source, np.abs(source) ** 2), strict=True):
+        np.testing.assert_allclose(result, expected, rtol=1e-6, strict=True)
+        assert result.flags.c_contiguous and result.flags.writeable
+
+
 def test_a_transposed_square_fills_complex_lanes_two_rows_at_a_time():
     square, result = np.arange(256, dtype=np.float32).reshape(16, 16), np.zeros((8, 16), np.complex64)
     transposed(square, result)

@@ -16,7 +16,7 @@ from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate, vertex
 from aec_cli.dsp.maps import power as power_map
 from aec_cli.dsp.stft import stft
 from aec_cli.runtime.kernels import kernel
-from aec_cli.runtime.lanes import WIDTH, conj, fill, load, maximum, power, sqrt, store, total
+from aec_cli.runtime.lanes import WIDTH, conj, empty_matrix, fill, load, maximum, power, sqrt, store, total
 from aec_cli.runtime.thread_pool import ThreadPool
 
 SIZE, HOP = 2048, 1024
@@ -204,7 +204,7 @@ def _at_the_best_drift(tried: list[_Tried], search: _Search) -> _Chapter:
 
 @kernel
 def _whitened_cross(far: np.ndarray, mic: np.ndarray, steady_power: np.ndarray) -> np.ndarray:
-    cross = np.empty(far.shape, np.complex64)
+    cross = empty_matrix(far.shape, np.complex64)
     for column in range(0, BINS, WIDTH):
         far_power, steady = fill(0), load(steady_power, 0, column)
         for t in range(len(far)):

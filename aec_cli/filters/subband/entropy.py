@@ -17,6 +17,7 @@ from aec_cli.runtime.kernels import inlined, kernel
 from aec_cli.runtime.lanes import (
     WIDTH,
     complex_scratch,
+    empty_matrix,
     exp2,
     fill,
     if_less,
@@ -42,7 +43,7 @@ def error_variances(
     Unless gamma is None, the neighbours are first quantised to a codebook, and each word counts for all
     the errors that it stands for.
     """
-    variances = np.empty(errors.shape, np.float32)
+    variances = empty_matrix(errors.shape, np.float32)
     words, counts, logs = complex_scratch(NEIGHBOURS), real_scratch(NEIGHBOURS), real_scratch(NEIGHBOURS)
     width = math.log2(math.log2(math.e)) - alpha * math.log2(beta)  # G = 2^−2^(width + α·log₂d)
     for j in range(NEIGHBOURS):

@@ -4,7 +4,7 @@ import numpy as np
 
 from aec_cli.dsp.maps import power, smooth
 from aec_cli.runtime.kernels import kernel
-from aec_cli.runtime.lanes import WIDTH, conj, fill, load, real, total
+from aec_cli.runtime.lanes import WIDTH, conj, empty_matrix, fill, load, real, total
 from aec_cli.runtime.lanes import power as lane_power
 
 GAIN_FRAMES = 3
@@ -31,7 +31,7 @@ def follow_gain(mic: np.ndarray, errors: np.ndarray, floor: np.ndarray, frozen: 
 @kernel
 def _sums(echo: np.ndarray, errors: np.ndarray, error_power: np.ndarray, floor: np.ndarray) -> np.ndarray:
     """For each frame, Σ Re(error·conj(echo)) / R and Σ |echo|² / R, with R the local error power."""
-    sums = np.empty((2, len(echo)), np.float32)
+    sums = empty_matrix((2, len(echo)), np.float32)
     for t in range(len(echo)):
         pull, precision = fill(0), fill(0)
         for column in range(0, echo.shape[1], WIDTH):

@@ -7,6 +7,7 @@ import numpy as np
 
 from aec_cli.filters.subband.compressor import LIMITERS, WEIGHTS_A_LIMITER, Compressor, weight_responses
 from aec_cli.runtime.kernels import kernel
+from aec_cli.runtime.lanes import empty_matrix
 
 KNEES = (0.5, 1.0, 1.6, 2.4, 3.5, 5.0)  # in RMS of the far end; the curve is straight between them
 CURVE_TERMS = len(KNEES) + 2
@@ -50,7 +51,7 @@ def term_responses(bins_hz: np.ndarray) -> np.ndarray:
 
 @kernel
 def _bend(samples: np.ndarray, knees: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    bent, zero = np.empty(samples.shape, np.float32), np.float32(0)
+    bent, zero = empty_matrix(samples.shape, np.float32), np.float32(0)
     for channel in range(len(samples)):
         for n in range(samples.shape[1]):
             x = samples[channel, n]

@@ -15,7 +15,7 @@ from aec_cli.filters.subband.band import HISTORY_FRAMES, Band
 from aec_cli.filters.subband.gain import follow_gain
 from aec_cli.filters.subband.held import held_errors
 from aec_cli.runtime.kernels import kernel
-from aec_cli.runtime.lanes import WIDTH, load, minimum, store
+from aec_cli.runtime.lanes import WIDTH, empty_matrix, load, minimum, store
 from aec_cli.settings import Settings
 
 SHADOW_TAIL_SHARE = 0.6  # of the taps; fewer is faster, and slower to see a change of room
@@ -215,7 +215,7 @@ def _blend(
     second_power: np.ndarray,
     floor: np.ndarray,
 ) -> np.ndarray:
-    blended = np.empty(first.shape, np.complex64)
+    blended = empty_matrix(first.shape, np.complex64)
     for t in range(len(first)):
         for column in range(0, first.shape[1], WIDTH):
             least, a, b = load(floor, 0, column), load(first, t, column), load(second, t, column)

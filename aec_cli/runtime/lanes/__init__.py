@@ -23,13 +23,14 @@ from aec_cli.runtime.lanes.functions import (
     total,
 )
 from aec_cli.runtime.lanes.memory import load, store
-from aec_cli.runtime.lanes.scratch import complex_scratch, real_scratch, transpose
+from aec_cli.runtime.lanes.scratch import complex_scratch, empty_matrix, real_scratch, transpose
 
 __all__ = [
     "WIDTH",
     "as_complex",
     "complex_scratch",
     "conj",
+    "empty_matrix",
     "exp2",
     "fill",
     "if_less",

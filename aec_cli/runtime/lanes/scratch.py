@@ -1,4 +1,4 @@
-"""Scratch arrays of whole lanes, for a kernel's own use."""
+"""Arrays that a kernel makes: scratch of whole lanes for its own use, and matrices for its results."""
 
 from typing import Any
 
@@ -13,24 +13,41 @@ from aec_cli.runtime.lanes.memory import FLOAT_BYTES, INDEX
 CACHE_LINE_BYTES = 64
 
 
+def _allocate(context: Any, builder: Any, array_type: Any, shape: list[Any], item_bytes: int) -> Any:
+    from numba.np.arrayobj import populate_array
+
+    steps_bytes = [INDEX(item_bytes)]
+    for length in reversed(shape):
+        steps_bytes.insert(0, builder.mul(length, steps_bytes[0]))
+    size_bytes, *strides = steps_bytes
+    memory = context.nrt.meminfo_alloc_aligned(builder, size_bytes, CACHE_LINE_BYTES)
+    array = context.make_array(array_type)(context, builder)
+    items = builder.bitcast(context.nrt.meminfo_data(builder, memory), array.data.type)
+    return populate_array(array, items, shape, strides, INDEX(item_bytes), memory)
+
+
 def _scratch(lanes_type: LanesType, count_type: Any) -> Any:
     array_type = types.Array(lanes_type, 1, "C")
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        from numba.np.arrayobj import populate_array
-
         count = context.cast(builder, values[0], count_type, types.intp)
-        item_bytes = count.type(FLOAT_BYTES * WIDTH * lanes_type.parts)
-        size_bytes = builder.mul(count, item_bytes)
-        memory = context.nrt.meminfo_alloc_aligned(builder, size_bytes, CACHE_LINE_BYTES)
-        data = context.nrt.meminfo_data(builder, memory)
-        cgutils.memset(builder, data, size_bytes, 0)
-        array = context.make_array(array_type)(context, builder)
-        items = builder.bitcast(data, array.data.type)
-        populate_array(array, items, [count], [item_bytes], item_bytes, memory)
+        array = _allocate(context, builder, array_type, [count], FLOAT_BYTES * WIDTH * lanes_type.parts)
+        cgutils.memset(builder, array.data, builder.mul(count, array.itemsize), 0)
         return array._getvalue()
 
     return array_type(count_type), lower
+
+
+@intrinsic
+def empty_matrix(_: Any, shape: Any, kind: Any) -> Any:
+    """As np.empty, which is slow to compile, and makes each later start import much more of numba."""
+    matrix_type = types.Array(kind.dtype, 2, "C")
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        lengths = cgutils.unpack_tuple(builder, values[0])
+        return _allocate(context, builder, matrix_type, lengths, kind.dtype.bitwidth // 8)._getvalue()
+
+    return matrix_type(types.UniTuple(types.intp, 2), kind), lower
 
 
 @intrinsic
