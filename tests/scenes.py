@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from scipy.interpolate import CubicSpline
+from scipy.ndimage import map_coordinates
 from scipy.signal import fftconvolve, resample_poly
 
 import aec_cli
@@ -55,8 +55,13 @@ def speech(name, seconds):
     """A voice for as long as is wanted. Each repeat has another pitch, so that none matches another."""
     parts = [sample(name)]
     while sum(map(len, parts)) < at(seconds):
-        parts.append(resample_poly(sample(name), 40 + (-1) ** len(parts) * (len(parts) + 1), 40))
+        parts.append(_at_another_pitch(name, len(parts)))
     return np.concatenate(parts)[: at(seconds)]
+
+
+@cache
+def _at_another_pitch(name, repeat):
+    return resample_poly(sample(name), 40 + (-1) ** repeat * (repeat + 1), 40)
 
 
 def room(seed, delay_s=0.02):
@@ -77,8 +82,7 @@ def call(seconds=20, seed=0, delay_s=0.02, far=None):
 def delayed(samples, delay_s):
     """samples(t − delay_s(t)), through a spline on four times as many samples."""
     dense, times_s = resample_poly(samples, 4, 1, window=("kaiser", 9)), np.arange(len(samples)) / RATE
-    spline = CubicSpline(np.arange(len(dense)) / (4 * RATE), dense, extrapolate=False)
-    return np.nan_to_num(spline(times_s - delay_s(times_s)))
+    return map_coordinates(dense, [(times_s - delay_s(times_s)) * 4 * RATE], order=3)
 
 
 def without(samples, *spans_s):
