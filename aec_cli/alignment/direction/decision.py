@@ -5,7 +5,7 @@ The principles are tried in order, and the first that speaks decides:
 1. A copy with no delay is a mix, and only the track that got it can hold anything else (`likelihood.py`).
 2. Between close microphones ("across a table"), each person reaches their own first and loudest.
 3. A room rings after a sound, never before it. So swapped files show ringing before the peak, unless the
-   likelihood ratio is plainly forward.
+   likelihood ratio is plainly forward and no other candidate is a forward room.
 4. With no room, the likelihood ratio decides.
 5. Failing those, a guess from the other candidates, or from the delay. It leans toward keeping the talker.
 
@@ -112,8 +112,9 @@ def _by_the_principles(
     if decay_db > ROOM_DB:
         return Judgement(True, Reason.DECAY)
     # Before it is believed that the files are swapped: a line's own filters ring before the peak too.
+    # A room that rings after its peak on the same line shows that these do not.
     likelihood = likelihood or likelihood_ratio(pair, candidate, *extent_s)
-    if decay_db < -ROOM_DB and likelihood.sign <= 0:
+    if decay_db < -ROOM_DB and (likelihood.sign <= 0 or _rooms(others)):
         return Judgement(False, Reason.DECAY, likelihood)
     if likelihood.sign:
         return Judgement(likelihood.sign > 0, Reason.LIKELIHOOD, likelihood)
