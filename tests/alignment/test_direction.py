@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import RATE, Scene, at, call, conversation, delayed, hiss, play, ratio_db, room, table
+from scenes import RATE, Scene, at, call, conversation, delayed, hiss, play, ratio_db, room, table, without
 
 from aec_cli.alignment.direction.decision import Reason
 from aec_cli.alignment.paths import find_paths
@@ -77,6 +77,18 @@ def test_with_a_path_each_way_the_echo_goes_and_the_talker_stays(returned, clock
     assert ratio_db(scene.echo[recorded_by_both], (out - scene.near)[recorded_by_both]) > least_db
     assert report.jumps == ()
     assert report.delay_ms == pytest.approx(20 - 1000 * clock[0], abs=1)
+
+
+@pytest.mark.parametrize(("dropped_at_s", "seed"), [(19, 0), (19, 1), (20.5, 0)])
+def test_a_short_piece_of_the_return_path_in_noise_is_not_taken_for_a_jump(dropped_at_s, seed):
+    remote, talker = conversation(SECONDS)
+    far = remote + 0.125 * play(talker, room(2 + seed, 0.3))
+    fan = 30 * hiss(len(far), seed)
+    scene = Scene(without(far, (dropped_at_s, 0.06)), play(far, room(1, 0.1)), talker + fan)
+    out, report = scene.cancel(suppress="normal")
+    last_turn = slice(at(20.5), None)
+    assert out[last_turn] @ talker[last_turn] / np.sum(talker[last_turn] ** 2) > 0.95
+    assert all(jump.size_ms == pytest.approx(60, abs=1) for jump in report.jumps)
 
 
 @pytest.mark.parametrize("clock", CLOCKS[:2])
