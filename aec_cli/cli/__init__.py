@@ -20,7 +20,7 @@ from aec_cli.cli.simulate import simulate
 from aec_cli.cli.suggestion import BOTH_IN_ONE_FILE, check_command_is_named
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.report.text import printable
-from aec_cli.runtime.process_tuning import tune_for_speed
+from aec_cli.runtime.process_tuning import call_on_a_roomy_stack, tune_for_speed
 from aec_cli.runtime.signals import STOP_SIGNALS, obeying_signals
 
 INTERRUPTED = 128  # plus the signal's number, as shells report it
@@ -91,7 +91,7 @@ def main() -> None:
     tune_for_speed()
     try:
         # On Windows, Click would expand wildcards, and `-o out[1].wav` would replace out1.wav.
-        commands(prog_name="gmee-aec", windows_expand_args=False)
+        call_on_a_roomy_stack(lambda: commands(prog_name="gmee-aec", windows_expand_args=False))
     except SystemExit as ending:
         if isinstance(ending.code, int) and ending.code > INTERRUPTED:
             _exit_at_once(ending.code)

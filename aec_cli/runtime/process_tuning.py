@@ -6,11 +6,13 @@ import gc
 import mmap
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 
 GLIBC_TRIM_THRESHOLD, GLIBC_MMAP_MAX, GLIBC_ARENA_MAX = -1, -4, -8
 KEPT_FREE_BYTES = 1 << 30
 HUGE_PAGED_BYTES = KEPT_FREE_BYTES // 2
+FRAME_SLOTS = 1 << 15  # the block that holds such a frame has as much room again
 
 
 def tune_for_speed() -> None:
@@ -22,6 +24,19 @@ def tune_for_speed() -> None:
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):
             _tune_the_heap(ctypes.CDLL(None))
+
+
+def call_on_a_roomy_stack(work: Callable[[], object]) -> None:
+    """CPython keeps frames in blocks of 16 KiB, and maps and unmaps one at each call across a block's edge.
+
+    Nested imports get that deep, and a loop that then lies on the edge can take a tenth of a second.
+    """
+
+    def large_frame() -> None:
+        work()
+
+    large_frame.__code__ = large_frame.__code__.replace(co_stacksize=FRAME_SLOTS)
+    large_frame()
 
 
 def _tune_the_heap(libc: ctypes.CDLL) -> None:
