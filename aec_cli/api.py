@@ -14,7 +14,7 @@ from aec_cli.engine.algorithm_specs import parse_algorithm_specs
 from aec_cli.engine.cancellation import cancelling
 from aec_cli.engine.debleeding import debleeding
 from aec_cli.engine.file_cancellation import FileRequest, cancel_named_files
-from aec_cli.engine.file_debleeding import debleed_named_files
+from aec_cli.engine.file_debleeding import debleed_open_files, open_with_outputs
 from aec_cli.engine.input_arrays import InputArrays, array_parts, array_source
 from aec_cli.engine.input_files import FileName, InputNames
 from aec_cli.engine.sides import Parts, cancelling_sides
@@ -119,7 +119,9 @@ def debleed_files(
     """
     names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     _check_file_names([*names, out_dir])
-    outcome = debleed_named_files(names, out_dir, _checked(settings), Progress(progress))
+    settings = _checked(settings)
+    with open_with_outputs(names, out_dir) as files:
+        outcome = debleed_open_files(files, settings, Progress(progress))
     return [_reworded(report) for report in outcome.reports]
 
 

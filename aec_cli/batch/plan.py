@@ -126,7 +126,19 @@ def _check_products(pairs: list[Task], inputs: set[Hashable], patterns: list[Pat
 def _is_up_to_date(task: Task) -> bool:
     products = [Path(path) for path in task.products()]
     try:
-        changed_ns = max(Path(path).stat().st_mtime_ns for path in task.inputs.given())
+        changed_ns = max(_in_place_since_ns(Path(path), products[0]) for path in task.inputs.given())
         return all(path.is_file() and path.stat().st_mtime_ns > changed_ns for path in products)
     except OSError:
         return False
+
+
+def _in_place_since_ns(source: Path, output: Path) -> int:
+    """A file that is moved or copied into place may keep an old modification time, but not its ctime."""
+    status = source.stat()
+    times_ns = [status.st_mtime_ns, status.st_ctime_ns, source.lstat().st_ctime_ns]
+    for folder in set(source.absolute().parents) - set(output.absolute().parents):
+        status = folder.lstat()
+        # A new file in a folder sets both of its times, and says nothing of the others in it.
+        if status.st_ctime_ns > status.st_mtime_ns or folder.is_symlink():
+            times_ns.append(status.st_ctime_ns)
+    return max(times_ns)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aec_cli.cli import options
-from aec_cli.cli.terminal import COMPILING
+from aec_cli.cli.terminal import COMPILING, ask_before_replacing
 from aec_cli.errors import SettingsError
 from aec_cli.limits import MAX_THREADS
 from aec_cli.report.text import printable
@@ -39,7 +39,8 @@ def _per_pair(flag: str, help: str) -> options.Decorator:
     metavar="N",
     help="How many pairs to clean at once.  [default: one a core]",
 )
-@options.option("--force", is_flag=True, help="Redo the pairs whose output is newer than their inputs.")
+@options.option("--force", is_flag=True, help="Redo the pairs that are up to date too.")
+@options.yes
 @options.option("--dry-run", is_flag=True, help="List the pairs, and write nothing.")
 @options.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares the file system.")
 @options.suppress
@@ -60,6 +61,7 @@ def batch(
     output: str,
     jobs: int | None,
     force: bool,
+    yes: bool,
     dry_run: bool,
     scheduler: str | None,
     near: str | None,
@@ -108,6 +110,7 @@ def batch(
             printer.result(task.planned())
             printer.listing(task)
     elif plan.tasks:
+        ask_before_replacing((path for task in plan.tasks for path in task.products()), yes or force)
         _run(plan.tasks, settings, jobs, scheduler, printer)
     printer.summary("planned" if dry_run else "done")
     if printer.counts["failed"]:

@@ -21,6 +21,7 @@ from aec_cli.settings import Settings
     metavar="FILE",
     help="Its extension picks the format; - is WAV on stdout.",
 )
+@options.yes
 @options.suppress
 @options.recording
 @options.threads
@@ -34,6 +35,7 @@ def cancel(
     far: tuple[str, ...],
     mic: str,
     output: str,
+    yes: bool,
     near: str | None,
     echo_path: str | None,
     report: str | None,
@@ -64,7 +66,7 @@ def cancel(
     from aec_cli.engine.input_files import InputNames
 
     names = InputNames(far, mic, near, echo_path)
-    (figures,) = run_and_warn(names, {settings.algorithm: FileRequest(settings, output)}, report, quiet)
+    (figures,) = run_and_warn(names, {settings.algorithm: FileRequest(settings, output)}, report, quiet, yes)
     if as_json or not quiet:
         text = json.dumps(figures.to_dict(), allow_nan=False) if as_json else describe(figures, settings)
         click.echo(text, err=output == "-")

@@ -30,6 +30,7 @@ from aec_cli.report.text import describe_comparison
 @options.option(
     "--out-dir", metavar="FOLDER", help="Keep each output there, as a WAV named after its algorithm."
 )
+@options.yes
 @options.recording
 @options.threads
 @options.printing
@@ -42,6 +43,7 @@ def compare(
     mic: str,
     labels: tuple[str, ...],
     out_dir: str | None,
+    yes: bool,
     near: str | None,
     echo_path: str | None,
     report: str | None,
@@ -73,7 +75,7 @@ def compare(
         for label, settings in by_label.items()
     }
     with output_folder(out_dir):
-        reports = run_and_warn(InputNames((far,), mic, near, echo_path), requests, report, quiet)
+        reports = run_and_warn(InputNames((far,), mic, near, echo_path), requests, report, quiet, yes)
     if as_json:
         results = [{"label": label} | each.to_dict() for label, each in zip(requests, reports, strict=True)]
         click.echo(json.dumps({"results": results}, allow_nan=False))

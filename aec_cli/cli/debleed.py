@@ -7,7 +7,7 @@ import click
 
 from aec_cli.cli import options
 from aec_cli.cli.running import check_page
-from aec_cli.cli.terminal import progress_bar, warn
+from aec_cli.cli.terminal import ask_before_replacing, progress_bar, warn
 from aec_cli.report.text import describe_tracks
 from aec_cli.settings import Settings
 
@@ -17,6 +17,7 @@ from aec_cli.settings import Settings
 @options.option(
     "--out-dir", required=True, metavar="FOLDER", help="Each result goes there, under its input's name."
 )
+@options.yes
 @options.suppress
 @options.max_delay
 @options.threads
@@ -24,7 +25,13 @@ from aec_cli.settings import Settings
 @options.verbose
 @options.page
 def debleed(
-    files: tuple[str, ...], out_dir: str, report: str | None, as_json: bool, quiet: bool, **choices: Any
+    files: tuple[str, ...],
+    out_dir: str,
+    yes: bool,
+    report: str | None,
+    as_json: bool,
+    quiet: bool,
+    **choices: Any,
 ) -> None:
     """Clean microphones that hear each other.
 
@@ -37,20 +44,20 @@ def debleed(
     with a channel or an audio track for each. Their rates, lengths and starting times may differ.
     """
     settings = Settings(**choices)
-    from aec_cli.engine.file_debleeding import debleed_named_files
-    from aec_cli.engine.output_folder import output_folder
+    from aec_cli.engine.file_debleeding import debleed_open_files, open_with_outputs
 
-    if report is not None:
-        with output_folder(out_dir):  # the page may be meant for it
-            check_page(report, files)
-    with progress_bar(quiet) as progress:
-        outcome = debleed_named_files(files, out_dir, settings, progress, with_clips=report is not None)
+    with open_with_outputs(files, out_dir) as opened:
+        outputs = [each.output.name for each in opened]
+        if report is not None:
+            check_page(report, files, outputs)
+        ask_before_replacing([*outputs, report], yes)
+        with progress_bar(quiet) as progress:
+            outcome = debleed_open_files(opened, settings, progress, with_clips=report is not None)
     tracks = outcome.reports
     warn(warning for track in tracks for warning in track.warnings)
     if report is not None:
         from aec_cli.report.bleed_page import write_bleed_page
 
-        check_page(report, files, [track.output for track in tracks])  # only now are their names known
         write_bleed_page(report, outcome)
     if as_json:
         click.echo(json.dumps({"tracks": [track.to_dict() for track in tracks]}, allow_nan=False))

@@ -110,6 +110,7 @@ recording = together(
 threads = _number(
     "--threads", "threads", "N", "The output is the same for any number.  [default: one a core]"
 )
+yes = option("-y", "--yes", is_flag=True, help="Replace files without asking. A script is never asked.")
 printing = together(
     option("--json", "as_json", is_flag=True, help="Print the report as one JSON object."),
     option("-q", "--quiet", is_flag=True, help="Print only warnings, errors and what --json asks for."),

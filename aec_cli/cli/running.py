@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from aec_cli.cli.terminal import complain, progress_bar, warn
+from aec_cli.cli.terminal import ask_before_replacing, complain, progress_bar, warn
 from aec_cli.errors import SettingsError
 from aec_cli.report.figures import labelled_errors, labelled_warnings
 from aec_cli.result import Report
@@ -15,13 +15,18 @@ if TYPE_CHECKING:
 
 
 def run_and_warn(
-    names: "InputNames", requests: "dict[str, FileRequest]", page: str | None, quiet: bool
+    names: "InputNames", requests: "dict[str, FileRequest]", page: str | None, quiet: bool, yes: bool
 ) -> list[Report]:
     """Run the labelled requests, and write their HTML page if one is asked for."""
+    from aec_cli.audio.writing import check_destination
     from aec_cli.engine.file_cancellation import cancel_named_files
 
+    outputs = [request.output for request in requests.values() if request.output is not None]
+    for output in outputs:  # so that nobody is asked about a file that would be refused
+        check_destination(output, names.given())
     if page is not None:
-        check_page(page, names.given(), [request.output for request in requests.values()])
+        check_page(page, names.given(), outputs)
+    ask_before_replacing([*outputs, page], yes)
     with progress_bar(quiet) as progress:
         outcome = cancel_named_files(names, list(requests.values()), progress, with_clips=page is not None)
     labels = list(requests)

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from aec_cli.cli.options import Decorator, together
+from aec_cli.cli.options import Decorator, together, yes
+from aec_cli.cli.terminal import ask_before_replacing
 
 if TYPE_CHECKING:
     from aec_cli.experiments.outcome import ExperimentResult
@@ -33,6 +34,7 @@ def _common_options(runs: int, samples: int) -> Decorator:
         ),
         number("--seed", type=click.IntRange(0), default=0, help="The same seed gives the same results."),
         click.option("--plot", type=FILE, metavar="FILE", help="Draw the results as .png, .svg or .pdf."),
+        yes,
         click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table."),
         click.option("-q", "--quiet", is_flag=True, help="Show no progress bar."),
     )
@@ -147,6 +149,7 @@ def _present(
     run: Callable[..., "ExperimentResult"],
     *,
     plot: Path | None,
+    yes: bool,
     as_json: bool,
     quiet: bool,
     inputs: Iterable[Path] = (),
@@ -158,6 +161,7 @@ def _present(
 
     if plot is not None:
         plots.check_destination(plot, inputs)
+        ask_before_replacing([plot], yes)
     hidden = quiet or sys.stderr is None or not sys.stderr.isatty()
     with tqdm(disable=hidden, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
 

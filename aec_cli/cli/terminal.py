@@ -1,11 +1,14 @@
-"""What goes to stderr: progress, warnings and notices."""
+"""What goes to stderr: progress, warnings, notices and questions."""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import click
 
+from aec_cli.errors import AecError
 from aec_cli.report.text import printable
 from aec_cli.runtime.progress import Progress
 
@@ -21,6 +24,18 @@ def complain(errors: Iterable[str]) -> None:
     """Of failures that the command outlives."""
     for error in errors:
         click.echo(f"error: {printable(error)}", err=True)
+
+
+def ask_before_replacing(paths: Iterable[str | os.PathLike | None], yes: bool) -> None:
+    """Only a person is asked. Where any of the three streams is redirected, a program is in charge."""
+    if yes or not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
+        return
+    names = [os.fsdecode(path) for path in paths if path and path != "-" and Path(path).is_file()]
+    if not names:
+        return
+    which = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+    if not click.confirm(printable(f"Replace {which}?"), default=False, err=True):
+        raise AecError(f"{which} stayed, and nothing was written; name another output, or give -y.")
 
 
 @contextmanager

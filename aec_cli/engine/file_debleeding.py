@@ -1,8 +1,8 @@
 """Debleeding from files to files: which microphones the inputs hold, and where each result goes."""
 
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -26,7 +26,7 @@ STDIN_NAME = "stdin.wav"
 
 
 @dataclass(frozen=True)
-class _File:
+class OpenFile:
     tracks: list[Recording]
     output: Output
 
@@ -37,35 +37,36 @@ class DebleedOutcome:
     clips: list[TrackClips]  # likewise, if they were asked for
 
 
-def debleed_named_files(
-    names: Sequence[FileName],
-    out_dir: FileName,
-    settings: Settings,
-    progress: Progress,
-    with_clips: bool = False,
-) -> DebleedOutcome:
-    """Each audio track is a microphone. Where there is only one track, each of its channels is."""
+@contextmanager
+def open_with_outputs(names: Sequence[FileName], out_dir: FileName) -> Iterator[list[OpenFile]]:
+    """The inputs, each with the output that it will get. Nothing is written yet."""
     if not names:
         raise SettingsError("There are no files to clean; give one for each microphone.")
     _check_names_differ(names, [_own_name(name) for name in names])
-    cleaning, writing = progress.split([1, WRITING_WORK])
     with ExitStack() as resources:
         inputs = [resources.enter_context(open_file(name)).recordings() for name in names]
         resources.enter_context(output_folder(out_dir))
-        files = _plan_outputs(names, inputs, out_dir)
-        tracks = [track for file in files for track in file.tracks]
-        by_channel = len(tracks) == 1 and tracks[0].channels > 1
-        microphones = channels_of(tracks[0]) if by_channel else tracks
-        # No output takes its final name until all are written.
-        with ExitStack() as outputs:
-            for file in files:
-                outputs.enter_context(file.output)
-            with debleeding(microphones, settings, cleaning) as debled:
-                cleaned = [each.cleaned for each in debled]
-                remaining = iter([Stack(cleaned)] if by_channel else cleaned)
-                for file, step in zip(files, writing.split([1] * len(files)), strict=True):
-                    write_tracks(file.output, [next(remaining) for _ in file.tracks], step)
-                clips = [track_clips(each) for each in debled] if with_clips else []
+        yield _plan_outputs(names, inputs, out_dir)
+
+
+def debleed_open_files(
+    files: Sequence[OpenFile], settings: Settings, progress: Progress, with_clips: bool = False
+) -> DebleedOutcome:
+    """Each audio track is a microphone. Where there is only one track, each of its channels is."""
+    cleaning, writing = progress.split([1, WRITING_WORK])
+    tracks = [track for file in files for track in file.tracks]
+    by_channel = len(tracks) == 1 and tracks[0].channels > 1
+    microphones = channels_of(tracks[0]) if by_channel else tracks
+    # No output takes its final name until all are written.
+    with ExitStack() as outputs:
+        for file in files:
+            outputs.enter_context(file.output)
+        with debleeding(microphones, settings, cleaning) as debled:
+            cleaned = [each.cleaned for each in debled]
+            remaining = iter([Stack(cleaned)] if by_channel else cleaned)
+            for file, step in zip(files, writing.split([1] * len(files)), strict=True):
+                write_tracks(file.output, [next(remaining) for _ in file.tracks], step)
+            clips = [track_clips(each) for each in debled] if with_clips else []
     homes = [(file, track) for file in files for track in file.tracks] * (len(debled) if by_channel else 1)
     reports = []
     for each, (file, track) in zip(debled, homes, strict=True):
@@ -89,7 +90,9 @@ def _check_names_differ(names: Sequence[FileName], output_names: list[str]) -> N
         first_with[folded] = name
 
 
-def _plan_outputs(names: Sequence[FileName], inputs: list[list[Recording]], out_dir: FileName) -> list[_File]:
+def _plan_outputs(
+    names: Sequence[FileName], inputs: list[list[Recording]], out_dir: FileName
+) -> list[OpenFile]:
     output_names = [
         _writable_name(_own_name(name), tracks) for name, tracks in zip(names, inputs, strict=True)
     ]
@@ -98,7 +101,7 @@ def _plan_outputs(names: Sequence[FileName], inputs: list[list[Recording]], out_
     for tracks, output_name in zip(inputs, output_names, strict=True):
         path = Path(out_dir, output_name)
         check_writable(path, names)
-        files.append(_File(tracks, open_tracks_output(path, tracks)))
+        files.append(OpenFile(tracks, open_tracks_output(path, tracks)))
     return files
 
 

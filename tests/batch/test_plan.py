@@ -1,5 +1,7 @@
 import os
 import random
+import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -80,9 +82,40 @@ def test_a_file_without_a_partner_fails_unless_it_belongs_to_another_pair():
 def test_only_an_output_newer_than_every_input_is_skipped(changed):
     patterns = "far/{}", "mic/{}", "out/{}"
     touch("far/a.wav", "mic/a.wav", "room.wav")
-    touch("out/a.wav", *filter(None, [changed]), time_s=2000)
+    touch("out/a.wav", *filter(None, [changed]), time_s=time.time() + 60)
     assert statuses(*patterns, echo_path="room.wav") == {"a.wav": "planned" if changed else "skipped"}
     assert statuses(*patterns, force=True) == statuses(*patterns, page="out/{}.html") == {"a.wav": "planned"}
+
+
+def relink(path, target):
+    Path(path).unlink()
+    make_symlink(path, target)
+
+
+def swap_folder(path, other):
+    shutil.rmtree(path)
+    Path(other).rename(path)
+
+
+@posix_only("a time of the last change to a file's status")
+@pytest.mark.parametrize(
+    ("change", "status"),
+    [
+        (lambda: Path("old/a.wav").replace("in/a.wav"), "planned"),
+        (lambda: shutil.copy2("old/a.wav", "in/a.wav"), "planned"),
+        (lambda: relink("in/a.wav", "../old/a.wav"), "planned"),
+        (lambda: swap_folder("in", "old"), "planned"),
+        (lambda: Path("in/notes.txt").touch(), "skipped"),
+    ],
+    ids=["moved", "copied with its date", "linked", "its folder", "another file beside it"],
+)
+def test_an_input_that_is_replaced_by_an_older_one_is_done_again(change, status):
+    touch("in/a.wav", "old/a.wav")
+    touch("out/a.wav", time_s=time.time() + 0.02)
+    assert statuses("in/{}.wav", "out/{}.wav") == {"a": "skipped"}
+    time.sleep(0.05)  # the file system's clock moves in ticks
+    change()
+    assert statuses("in/{}.wav", "out/{}.wav") == {"a": status}
 
 
 @pytest.mark.parametrize(
