@@ -19,6 +19,7 @@ except ImportError as error:
 PARTS = (
     "scenes",
     "safety",
+    "unharmed",
     "bleed",
     "echo_left",
     "troubles",
@@ -30,7 +31,17 @@ PARTS = (
     "vectors",
     "picture",
 )
-DEFAULT_PARTS = ("scenes", "safety", "bleed", "echo_left", "troubles", "calls", "speed", "vectors")
+DEFAULT_PARTS = (
+    "scenes",
+    "safety",
+    "unharmed",
+    "bleed",
+    "echo_left",
+    "troubles",
+    "calls",
+    "speed",
+    "vectors",
+)
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -46,6 +57,11 @@ DEFAULT_PARTS = ("scenes", "safety", "bleed", "echo_left", "troubles", "calls", 
 @click.option("--calls", nargs=2, metavar="FAR MIC", help="Real calls, with {} where their names differ.")
 @click.option("--far-only", metavar="TEXT", help="Calls with TEXT in their name hold only far-end speech.")
 @click.option("--near-only", metavar="TEXT", help="Calls with TEXT in their name hold only near-end speech.")
+@click.option(
+    "--material",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder with speech/, music/, noise/ and rooms/, as for training.",
+)
 @click.option("--minutes", type=click.FloatRange(0.1, 120), default=10, help="Length of the timed call.")
 @click.option("--hours", type=click.FloatRange(0.05, 24), default=3, help="Length of the endurance run.")
 @click.option(
@@ -64,6 +80,7 @@ def main(only: tuple[str, ...], **chosen: object) -> None:
     Parts:
       scenes     echo removed, PESQ and STOI on simulated calls
       safety     recordings whose far end holds the talker too
+      unharmed   how often wanted sound is lost where there is no echo (needs --material)
       bleed      debleed beside a gate
       echo_left  how often the warning that echo is left is wrong
       troubles   calls with two troubles each: whether a poor result is warned of
@@ -85,7 +102,10 @@ def main(only: tuple[str, ...], **chosen: object) -> None:
         raise click.UsageError("Both names after --calls need a {} where the calls' names differ.")
     if "calls" in only and not options.calls:
         raise click.UsageError("--only calls needs --calls FAR MIC.")
-    parts = only or [part for part in DEFAULT_PARTS if part != "calls" or options.calls]
+    if "unharmed" in only and not options.material:
+        raise click.UsageError("--only unharmed needs --material FOLDER.")
+    inputs = {"calls": options.calls, "unharmed": options.material}
+    parts = only or [part for part in DEFAULT_PARTS if inputs.get(part, True)]
 
     click.echo(describe_machine())
     failed = False

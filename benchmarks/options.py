@@ -11,6 +11,7 @@ class Options:
     calls: tuple[str, str] | None
     far_only: str | None
     near_only: str | None
+    material: Path | None
     minutes: float
     hours: float
     baseline: str | None

@@ -30,7 +30,12 @@ class Table:
 
 
 def conversation(rng: Generator, frames: int, rate_hz: int, people: int = 2) -> np.ndarray:
-    """Voices that take turns, overlap at some changes, and put in a word now and then."""
+    turns = turn_taking(rng, frames, rate_hz, people)
+    return np.stack([talks * speak("far", frames, rate_hz, rng) for talks in turns])
+
+
+def turn_taking(rng: Generator, frames: int, rate_hz: int, people: int) -> np.ndarray:
+    """Each person's gain: they take turns, overlap at some changes, and put in a word now and then."""
     talks, start_s, speaker = np.zeros((people, frames)), 0.3, 0
     while start_s * rate_hz < frames:
         end_s, listener = start_s + rng.uniform(*TURN_S), (speaker + 1) % people
@@ -40,9 +45,7 @@ def conversation(rng: Generator, frames: int, rate_hz: int, people: int = 2) -> 
             talks[listener, word : word + round(INTERJECTION_S * rate_hz)] = 1
         start_s, speaker = end_s + rng.uniform(*OVERLAP_S), listener
     fade = np.hanning(round(FADE_S * rate_hz))
-    return np.stack(
-        [acoustics.play(row, fade / fade.sum()) * speak("far", frames, rate_hz, rng) for row in talks]
-    )
+    return np.stack([acoustics.play(row, fade / fade.sum()) for row in talks])
 
 
 class Seating:
