@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     import numpy as np
 
 UntouchedReason = Literal["no_echo", "reversed", "far_is_mix", "unclear", "far_silent", "mic_silent"]
-ALL_WAS_ECHO = "hold the same sound throughout, so all of it is removed as echo."  # ends a warning
+ALL_WAS_ECHO = "held nothing but a copy of the far end, so all of it was removed."  # ends a warning
 
 
 @dataclass(frozen=True)

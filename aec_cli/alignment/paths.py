@@ -5,20 +5,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-from aec_cli.alignment.direction.decision import judge
-from aec_cli.alignment.direction.links import Link, first_hand, links_between
+from aec_cli.alignment.direction.decision import Judgement, judge, post_peak_db
+from aec_cli.alignment.direction.links import Link, first_hand, links_between, partial_links
+from aec_cli.alignment.direction.wanted import with_the_wanted_marked
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.timemap import TimeMap
+from aec_cli.alignment.timing.candidates import Candidate
 from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate
 from aec_cli.alignment.timing.mapping import map_path
 from aec_cli.alignment.timing.search import Observations, observe
 from aec_cli.alignment.timing.tracking import Tracker
 from aec_cli.dsp.levels import Survey
 from aec_cli.dsp.source import duration_s
+from aec_cli.dsp.spans import union
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 
 Ends = tuple[int, int]  # a source and a listener, as indices of the tracks
+COMMON_REACH_S = 1.5 * BLOCK_S  # from a block's middle; a sound's ends may be too short to show in theirs
 
 logger = logging.getLogger(__name__)
 
@@ -35,9 +39,22 @@ class PathGraph:
     tracks: Sequence[Survey]
     observations: Mapping[Ends, Observations]
     paths: Sequence[Path]
+    wanted: Sequence[Link]  # sound that two tracks share, and that is an echo in neither
 
     def between(self, source: int, listener: int) -> Path | None:
         return next((each for each in self.paths if (each.source, each.listener) == (source, listener)), None)
+
+    def wanted_between(self, one: int, other: int) -> list[Link]:
+        return [each for each in self.wanted if each.joins(one, other)]
+
+    def returning(self, source: int, listener: int) -> Link | None:
+        """The sound that the source has from the listener, whether or not it is an echo there."""
+        links = [
+            each
+            for each in (*self.paths, *self.wanted)
+            if not (each.judgement.is_mix and each.judgement.is_partial)
+        ]
+        return next((each for each in links if (each.source, each.listener) == (listener, source)), None)
 
     def with_missed(self, missed: Mapping[Ends, list[DelayEstimate]], pool: ThreadPool) -> "PathGraph":
         """The graph drawn again, with further correlation peaks that were found in a residual."""
@@ -65,6 +82,7 @@ def find_paths(
     observe          timing      onsets → coarse delay → drift → a correlation peak for each second
     find_candidates  timing      peaks that share a delay
     judge            direction   which way each candidate's sound went
+    (wanted)         direction   which of them are no echo, either way
     links_between    direction   the candidates that went one way are one link
     first_hand       direction   less what a source only overheard
     map_path         timing      each link's exact delay over time
@@ -82,11 +100,14 @@ def _graph_from(
     tracks: Sequence[Survey], observations: Mapping[Ends, Observations], pool: ThreadPool
 ) -> PathGraph:
     links: list[Link] = []
+    wanted: list[Link] = []
     for (first, second), seen in observations.items():
         logger.info("forward is from %s to %s", tracks[first].source.name, tracks[second].source.name)
-        candidates = seen.candidates()
-        judgements = judge(TrackPair.of(tracks[first], tracks[second]), candidates, seen.fine.playing_s)
-        links += links_between((first, second), candidates, judgements)
+        judged = judge(TrackPair.of(tracks[first], tracks[second]), seen.candidates())
+        judged = with_the_wanted_marked(tracks[first], tracks[second], judged)
+        _log_candidates(judged)
+        links += links_between((first, second), judged)
+        wanted += partial_links((first, second), judged)
 
     paths = []
     for link in first_hand(links):
@@ -95,9 +116,31 @@ def _graph_from(
         time_map, echo_free_s, tracker = map_path(
             TrackPair.of(source, listener), link.own, link.foreign, seen, pool
         )
-        paths.append(Path(**vars(link), time_map=time_map, echo_free_s=tuple(echo_free_s), tracker=tracker))
+        untouched_s = union([*echo_free_s, *_in_common_s(wanted, link)])
+        paths.append(Path(**vars(link), time_map=time_map, echo_free_s=tuple(untouched_s), tracker=tracker))
         _log(paths[-1], source.source.name, listener.source.name)
-    return PathGraph(tracks, observations, paths)
+    return PathGraph(tracks, observations, paths, wanted)
+
+
+def _in_common_s(wanted: Sequence[Link], link: Link) -> list[tuple[float, float]]:
+    """While two tracks share a sound such as a jingle, any filter would take it for an echo."""
+    shared = [each.own for each in wanted if each.judgement.is_mix and each.joins(link.source, link.listener)]
+    return [
+        (at_s - COMMON_REACH_S, at_s + COMMON_REACH_S) for each in shared for at_s in each.times_s.tolist()
+    ]
+
+
+def _log_candidates(judged: Mapping[Candidate, Judgement]) -> None:
+    for candidate, judgement in judged.items():
+        logger.info(
+            "candidate: %s, post-peak energy %+.1f dB, %s: %s (%s)%s",
+            candidate,
+            post_peak_db(candidate),
+            judgement.likelihood or "likelihood not needed",
+            "forward" if judgement.is_forward else "backward",
+            judgement.reason.value,
+            ", but no echo: it carries only a part of its source" if judgement.is_partial else "",
+        )
 
 
 def _log(path: Path, source: str, listener: str) -> None:

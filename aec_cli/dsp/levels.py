@@ -65,6 +65,9 @@ class Survey:
     def picked(self, channels: list[int], level: float = 1.0) -> Source:
         return Mix(self.source, np.eye(self.source.channels)[channels] / level)
 
+    def channel(self, index: int) -> "Survey":
+        return survey(self.picked([index]))
+
     def unit_channels(self) -> Source:
         return Mix(self.source, np.diag(1 / self.channel_levels()))
 

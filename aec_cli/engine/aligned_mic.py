@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aec_cli import limits
+from aec_cli.alignment.direction.links import Link
 from aec_cli.alignment.direction.relations import is_across_a_table, is_round_trip
 from aec_cli.alignment.gain import gain_under_talk_db
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
 from aec_cli.alignment.timemap import AlignedSource, TimeMap
+from aec_cli.alignment.timing.candidates import joined
 from aec_cli.alignment.timing.estimates import in_blocks_of
 from aec_cli.alignment.wiener import FITTED_BLOCKS
 from aec_cli.dsp.levels import Survey
@@ -108,12 +110,18 @@ def _reference(graph: PathGraph, path: Path) -> Reference:
         echo_free_s=path.echo_free_s,
         boundary_db=path.own.gain_db + OWNER_MARGIN_DB,
     )
-    return_path = graph.between(path.listener, path.source)
-    if return_path is None:
+    return_path = graph.returning(path.source, path.listener)
+    shared = [
+        each.own for each in graph.wanted if (each.source, each.listener) == (path.source, path.listener)
+    ]
+    back = return_path.own.mirrored() if return_path else None
+    if back and not is_round_trip(
+        path.own, back
+    ):  # a voice that is monitored, and not played, may have any level
+        shared, back = [*shared, back], None
+    reference = replace(reference, returned_s=tuple(joined(shared).times_s.tolist()))
+    if not (return_path and back):
         return reference
-    back = return_path.own.mirrored()
-    if not is_round_trip(path.own, back):  # a voice that is monitored, and not played, may have any level
-        return replace(reference, returned_s=tuple(back.times_s.tolist()))
     return replace(
         reference,
         # Halfway, so that the microphones' gains do not matter.
@@ -123,7 +131,7 @@ def _reference(graph: PathGraph, path: Path) -> Reference:
     )
 
 
-def _gain_db(graph: PathGraph, path: Path) -> float:
+def _gain_db(graph: PathGraph, path: Link) -> float:
     """The listener's own talker can only raise a reading, so the lower of two is the truer."""
     pair = TrackPair.of(graph.tracks[path.source], graph.tracks[path.listener])
     return min(path.own.gain_db, gain_under_talk_db(pair, path.own.clearest[:FITTED_BLOCKS]))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aec_cli import limits
-from aec_cli.alignment.paths import find_paths
+from aec_cli.alignment.paths import Path, find_paths
 from aec_cli.alignment.timemap import TimeMap
 from aec_cli.dsp.levels import Survey, survey
 from aec_cli.dsp.source import Source
@@ -122,7 +122,7 @@ def cancel_into(
             try:
                 run.filter(run.segments, step)
                 (target.mend if mends_itself else target.check)(run)
-                runs.append(run)
+                runs += [run] if run.aligned.references else []
             except DivergenceError as error:
                 if len(requests) == 1:
                     raise
@@ -141,11 +141,8 @@ def cancel_into(
         replace(report_before_filtering(aligned, verdict, settings, truth, seconds), echoes=echoes)
         for settings, seconds in zip(requests, elapsed_s, strict=True)
     ]
-    # A mix that is all one far end has been named by the verdict.
-    is_mix = any(path.judgement.is_mix and path.judgement.is_certain for path in target.paths())
-    results = (
-        _results(known, runs, is_mix) if runs else [Filtered(report, aligned.mic.source) for report in known]
-    )
+    untouched = [Filtered(report, aligned.mic.source) for report in known]
+    results = _results(known, runs, target.paths()) if runs else untouched
     time_maps = {each.index: each.time_map for each in aligned.references}
     return Cancellation(fars, aligned.mic, [time_maps.get(source) for source in target.sources], results)
 
@@ -174,10 +171,13 @@ def _has_no_echo(run: FilterRun | Diverged, target: MicInGraph) -> bool:
     if isinstance(run, Diverged) or run.settings.domain == "time" or run.filter_gain_db() > CHANCE_GAIN_DB:
         return False
     pairs = [(source, target.listener) for source in target.sources]
-    return not find_paths(target.graph.tracks, DEFAULT_MAX_DELAY_S, target.pool, Progress(), pairs).paths
+    graph = find_paths(target.graph.tracks, DEFAULT_MAX_DELAY_S, target.pool, Progress(), pairs)
+    return not (graph.paths or graph.wanted)
 
 
-def _results(known: Sequence[Report], runs: Sequence[FilterRun | Diverged], is_mix: bool) -> list[Filtered]:
+def _results(
+    known: Sequence[Report], runs: Sequence[FilterRun | Diverged], paths: Sequence[Path]
+) -> list[Filtered]:
     energies = {run: run.energies() for run in runs if isinstance(run, FilterRun)}
     # An estimated ERLE is fair only over the seconds in which no run heard the talker.
     counted = np.all([each.counted for each in energies.values()], axis=0)
@@ -186,7 +186,7 @@ def _results(known: Sequence[Report], runs: Sequence[FilterRun | Diverged], is_m
         if isinstance(run, FilterRun):
             fair = replace(energies[run], counted=counted)
             filtered = Filtered(report_on(run, fair, report), run.cleaned, run, fair)
-            results.append(filtered.warning_of(list(result_warnings(run, is_mix))))
+            results.append(filtered.warning_of(list(result_warnings(run, paths))))
         else:
             results.append(Filtered(replace(report, error=run.cause, speed=0.0), None))
     doubts = ranking_warnings([each.report for each in results])

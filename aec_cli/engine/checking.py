@@ -60,6 +60,8 @@ class MicInGraph:
             graph = self.check(run)
             aligned = replace(self, graph=graph).aligned(run.settings)
             changed = [each for each in run.segments if _differ(run.aligned, aligned, each)]
+            if not aligned.references and graph.wanted:  # it was no echo after all
+                self.graph, run.aligned = graph, aligned
             if not aligned.references or mends == MOST_MENDS:
                 return
             self.graph = graph

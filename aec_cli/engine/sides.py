@@ -1,6 +1,5 @@
 """One recording that holds the sides of a call apart, as tracks or as channels: which is which."""
 
-import math
 from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -10,13 +9,13 @@ from itertools import combinations, product
 import numpy as np
 
 from aec_cli import limits
-from aec_cli.alignment.paths import Path, PathGraph, find_paths
-from aec_cli.alignment.timing.candidates import SAME_DELAY_S
+from aec_cli.alignment.paths import PathGraph, find_paths
 from aec_cli.dsp.levels import Survey, survey
 from aec_cli.dsp.source import Source, Stack, channels_of, duration_s, have_equal_samples
 from aec_cli.engine.aligned_mic import AlignedMic
 from aec_cli.engine.cancellation import SEARCH_WORK, Cancellation, Filtered, cancel_into, check_channels
 from aec_cli.engine.checking import MicInGraph
+from aec_cli.engine.loopback import are_stereo, why_no_loopback
 from aec_cli.engine.mixing import Mixdown
 from aec_cli.engine.reporting import joined_reports, report_before_filtering
 from aec_cli.engine.self_cancellation import (
@@ -26,7 +25,7 @@ from aec_cli.engine.self_cancellation import (
     find_self_echo,
 )
 from aec_cli.engine.self_reporting import INSTEAD_OF_AN_ECHO, cancel_own_echo
-from aec_cli.engine.verdicts import Verdict
+from aec_cli.engine.verdicts import Verdict, what_is_shared
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.metrics.truth import Truth
 from aec_cli.result import Report
@@ -36,9 +35,6 @@ from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.self_echo.search import Repetition
 from aec_cli.settings import DEFAULT_MAX_DELAY_S, Settings
 from aec_cli.wording import option, sentence
-
-# One channel of ordinary stereo hears the other sooner than this, and louder than that.
-LATE_S, FAR_DOWN_DB = 0.015, -10.0
 
 
 @dataclass(frozen=True)
@@ -119,7 +115,7 @@ def cancelling_sides(parts: Parts, settings: Settings, progress: Progress) -> It
             target = MicInGraph(graph, mic, fars, pool, resources, cleaned_too=hearing)
             tried[mic] = cancel_into(target, truth, [settings], step, started_s)
             graph = target.graph
-        kept, doubts = _without_copies(parts, tried)
+        kept, doubts = _without_doubts(parts, graph, tried)
         if kept:
             sides = _with_far_ends(parts, kept, mixes, doubts)
         else:
@@ -207,7 +203,7 @@ def _who_hears_whom(parts: Parts, graph: PathGraph, mixes: list[int]) -> dict[in
         (path.listener, path.source)
         for path in graph.paths
         if path.judgement.is_certain
-        and not (parts.are_channels and _is_stereo(path, graph))
+        and not (parts.are_channels and are_stereo(graph, path))
         and not {path.source, path.listener} & set(mixes)
     )
     hearing: dict[int, list[int]] = {}
@@ -218,26 +214,24 @@ def _who_hears_whom(parts: Parts, graph: PathGraph, mixes: list[int]) -> dict[in
     return hearing or {far: [mic] for mic, far in echoes[:1] if fits_the_picks(mic, far)}
 
 
-def _is_stereo(path: Path, graph: PathGraph) -> bool:
-    delay_s = abs(path.own.clearest[0].delay_s)
-    levels_db = 20 * math.log10(graph.tracks[path.listener].level / graph.tracks[path.source].level)
-    return delay_s < SAME_DELAY_S or (delay_s < LATE_S and path.own.gain_db + levels_db > FAR_DOWN_DB)
-
-
-def _without_copies(
-    parts: Parts, tried: dict[int, Cancellation]
+def _without_doubts(
+    parts: Parts, graph: PathGraph, tried: dict[int, Cancellation]
 ) -> tuple[dict[int, Cancellation], list[str]]:
-    """A second microphone on the same talker hears the first too, and must not be erased for that."""
+    """Those whose far ends are what a loudspeaker played, and a warning for each sound that stays."""
+    if parts.are_both_picked():
+        return tried, []
     kept: dict[int, Cancellation] = {}
     doubts: list[str] = []
+    remedy = sentence("if it is an echo, pick the two with ", parts.options_to_pick(), ".")
     for mic, each in tried.items():
         run = each.results[0].run
-        if parts.are_both_picked() or run is None or run.own_energies().keeps_a_voice():
-            kept[mic] = each
+        if run and (reason := why_no_loopback(graph, mic, run)):
+            doubts.append(sentence(reason, "; ", remedy))
         else:
-            copy = f"{each.mic.source.name} holds next to nothing but the sound of {each.fars[0].source.name}"
-            remedy = sentence("if all of that is echo, pick the two with ", parts.options_to_pick(), ".")
-            doubts.append(sentence(copy, ", so it is left untouched; ", remedy))
+            kept[mic] = each
+    if not tried:
+        shared = [each for each in graph.wanted if not each.judgement.is_mix]
+        doubts += [sentence(f"{what_is_shared(graph, each)}, so it stays; ", remedy) for each in shared[:1]]
     return kept, doubts
 
 

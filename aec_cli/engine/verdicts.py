@@ -4,8 +4,9 @@ from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from aec_cli.alignment.direction.decision import Reason
+from aec_cli.alignment.direction.links import Link
 from aec_cli.alignment.paths import Path, PathGraph
+from aec_cli.alignment.timing.estimates import BLOCK_S
 from aec_cli.dsp.levels import Survey
 from aec_cli.dsp.source import Source
 from aec_cli.engine.aligned_mic import AlignedMic, Reference
@@ -16,6 +17,7 @@ from aec_cli.wording import LISTED_SPANS, Wording, clock, listed_spans, option, 
 
 CLIPPED_SHARE = 0.001  # of the samples; fewer are some peaks of speech, and cost no echo
 UNRECORDED_S = 15.0  # after a far end's last sound; a call may well end with one side's turn
+DEBLEED = Wording("gmee-aec debleed", "aec_cli.debleed")
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,9 @@ def verdict_on(
             warnings.append(f"No echo of {far} was found in {mic.source.name}, so none of it was removed.")
             continue
         warnings += _rate_warnings(references[source], mic.source)
-        return_path = None if source in cleaned_too else graph.between(listener, source)
-        warnings += _cautions(far, mic.source.name, graph.between(source, listener), return_path)
-        if return_path and references[source].returned_s:
+        cautions = [] if source in cleaned_too else list(_cautions(graph, source, listener))
+        warnings += cautions
+        if cautions and references[source].returned_s:
             warnings.append(
                 f"The voice that is kept is hard to tell from the echo of {far}, so echo may be left while "
                 "it talks, and the suppressor, if it is on, may thin it."
@@ -58,11 +60,14 @@ def nothing_at_the_given_delay(fars: Sequence[Survey], mic: Survey) -> Verdict:
     return Verdict((warning,), "no_echo")
 
 
-def result_warnings(run: FilterRun, is_mix: bool) -> Iterator[str]:
-    """Of what was taken and may have been a voice. `is_mix`: the microphone holds a copy of a far end."""
-    mic = run.cleaned.name
-    if is_mix and run.own_energies().leaves_nothing():
-        yield f"Nearly all of {mic} was removed, because it is a mix of what was given as its far end."
+def result_warnings(run: FilterRun, paths: Sequence[Path]) -> Iterator[str]:
+    """Of what was taken and may have been a voice."""
+    mic, copies = run.cleaned.name, [path.judgement for path in paths if path.judgement.is_copy]
+    if copies and (energies := run.own_energies()).leaves_nothing():
+        if not energies.keeps_a_voice():
+            yield f"{mic} {ALL_WAS_ECHO}"
+        elif any(each.is_mix for each in copies):
+            yield f"Nearly all of {mic} was removed, because it is a mix of what was given as its far end."
     if muted := run.muted_s():
         times = ", ".join(map(clock, muted[:LISTED_SPANS])) + (
             " and later" if len(muted) > LISTED_SPANS else ""
@@ -110,24 +115,35 @@ def _rate_warnings(reference: Reference, mic: Source) -> Iterator[str]:
         )
 
 
-def _cautions(far: str, mic: str, echo: Path | None, return_path: Path | None) -> Iterator[str]:
-    likelihood = echo.judgement.likelihood if echo and not echo.judgement.is_certain else None
-    if return_path is not None and return_path.judgement.reason is Reason.NEIGHBOUR:
-        yield f"Someone in {far} is heard in {mic} first, as a neighbour in the same room is, and is kept."
-    elif return_path is not None:
+def _cautions(graph: PathGraph, source: int, listener: int) -> Iterator[str]:
+    far, mic = graph.tracks[source].source.name, graph.tracks[listener].source.name
+    if graph.returning(source, listener):
         yield sentence(
             f"{far} holds the talker of {mic} too, who is kept, so a little more echo may be left; "
             "if they are two microphones in one room, ",
-            Wording("gmee-aec debleed", "aec_cli.debleed"),
+            DEBLEED,
             " cleans both.",
         )
-    elif echo and likelihood and likelihood.explains_all and echo.judgement.is_mix:
-        yield f"{far} and {mic} {ALL_WAS_ECHO}"
-    elif likelihood and likelihood.is_split:
+    elif wanted := graph.wanted_between(source, listener):
+        yield f"{what_is_shared(graph, wanted[0])}, so that is kept."
+    elif (echo := graph.between(source, listener)) and echo.judgement.is_a_doubtful_guess:
         yield (
             f"The sound that {mic} shares with {far} was taken for an echo only because it comes later; "
             "listen to check that the talker is still there."
         )
+
+
+def what_is_shared(graph: PathGraph, wanted: Link) -> str:
+    source, listener = (graph.tracks[each].source.name for each in (wanted.source, wanted.listener))
+    if wanted.judgement.is_mix:
+        when = clock(max(wanted.own.times_s[0] - BLOCK_S / 2, 0))
+        return (
+            f"From {when}, {source} and {listener} have a sound at the same instant, as they would a jingle"
+        )
+    return (
+        f"{listener} has some of the sound of {source} and no trace of the rest, "
+        "as it would a neighbour who is in the same call"
+    )
 
 
 def _why_no_reference(graph: PathGraph, source: int, listener: int) -> tuple[UntouchedReason, str]:
@@ -136,7 +152,13 @@ def _why_no_reference(graph: PathGraph, source: int, listener: int) -> tuple[Unt
         return "far_silent", f"{far} is silent, so there is no echo to remove."
     if graph.tracks[listener].silent:
         return "mic_silent", f"{mic} is silent, so there is no echo to remove."
-    reverse_path = graph.between(listener, source)
+    reverse_path = graph.returning(source, listener)
+    if reverse_path is None and (wanted := graph.wanted_between(source, listener)):
+        return "unclear", sentence(
+            f"{what_is_shared(graph, wanted[0])}, so {mic} is left untouched; if that is an echo, give ",
+            _delay_option(wanted[0], source),
+            ".",
+        )
     if reverse_path is None:
         return "no_echo", sentence(
             f"No echo of {far} was found in {mic}, so it is left untouched; if there is one, try a larger ",
@@ -145,17 +167,16 @@ def _why_no_reference(graph: PathGraph, source: int, listener: int) -> tuple[Unt
             option("delay_ms"),
             ".",
         )
-    if reverse_path.judgement.is_mix and reverse_path.judgement.reason is not Reason.MONITOR:
+    if reverse_path.judgement.is_mix:
         return "far_is_mix", (
             f"{far} is a mix that holds {mic} itself, which is left untouched so as not to erase its talker; "
             "as the far end, give a track that holds only what the loudspeaker played."
         )
     if not reverse_path.judgement.is_certain:
-        delay_ms = 1000 * reverse_path.own.estimates[0].mirrored().delay_s
         return "unclear", sentence(
             f"{far} and {mic} share a sound, but it is unclear which is the echo, so {mic} is left untouched "
             "to keep its talker; if the sound in it is an echo, give ",
-            option("delay_ms", round(delay_ms, 1)),
+            _delay_option(reverse_path, source),
             ".",
         )
     return "reversed", sentence(
@@ -164,6 +185,11 @@ def _why_no_reference(graph: PathGraph, source: int, listener: int) -> tuple[Unt
         option("delay_ms"),
         ".",
     )
+
+
+def _delay_option(link: Link, far: int) -> Wording:
+    first = link.own.estimates[0]
+    return option("delay_ms", round(1000 * (first if link.source == far else first.mirrored()).delay_s, 1))
 
 
 def echo_left_warnings(mic: str, spans: tuple[Span, ...], settings: Settings) -> tuple[str, ...]:

@@ -58,8 +58,12 @@ class Energies:
 
     def keeps_a_voice(self) -> bool:
         """Whether there is some loud sound that the far end does not explain."""
+        return len(self.kept_s()) * self.slice_s > MIN_MEASURED_S
+
+    def kept_s(self) -> np.ndarray:
+        """The times of the slices that hold such a sound."""
         is_kept = self.left > np.maximum(self.given / 2, ACTIVE_SHARE * self.given.mean())
-        return bool(is_kept.sum() * self.slice_s > MIN_MEASURED_S)
+        return (np.flatnonzero(is_kept) + 0.5) * self.slice_s
 
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the ERLE around each; NaN where too little of the window can be measured."""

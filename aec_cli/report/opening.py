@@ -110,7 +110,7 @@ def _instead_of_an_echo(report: Report, settings: Settings) -> str | None:
         fate = "was mixed with the far end uncleaned" if settings.mix else "was left untouched"
         return f"The microphone {fate}, because {BECAUSE[report.untouched_reason]}."
     if any(warning.endswith(ALL_WAS_ECHO) for warning in report.warnings):
-        return "Everything was removed, because the far end and the microphone hold the same sound."
+        return "Everything was removed, because nothing but a copy of the far end was in the microphone."
     return None
 
 

@@ -141,7 +141,7 @@ def test_identical_inputs_give_silence_and_say_so():
     far = call().far
     out, report = Scene(far, far, 0 * far).cancel()
     assert ratio_db(far, out) > 40
-    assert "same sound throughout" in report.warnings[0]
+    assert "nothing but a copy" in report.warnings[0]
 
 
 @pytest.mark.parametrize("source", ["noise", "speech"])
@@ -153,12 +153,13 @@ def test_a_short_made_up_path_with_no_talker_is_an_echo(taps, delay_s, source):
     assert scene.removed_db(scene.cancel()[0]) > 25
 
 
-def test_an_echo_known_only_by_its_delay_comes_with_a_caution():
+def test_a_copy_that_comes_and_goes_by_turns_stays_until_the_user_insists():
     scene = call()
     is_heard = np.arange(len(scene.far)) % at(5) < at(3)
-    report = scene.but(echo=monitored(-6, 0.05)(scene.far) * is_heard).cancel()[1]
-    assert report.echo_found
-    assert "only because it comes later" in report.warnings[0]
+    scene = scene.but(echo=monitored(-6, 0.05)(scene.far) * is_heard)
+    assert untouched_because(scene) == "unclear"
+    assert "delay_ms=50.0" in scene.cancel()[1].warnings[0]
+    assert scene.cancel(delay_ms=50)[1].echo_found
 
 
 @pytest.mark.parametrize(("echo_gain", "late_s"), [(0, 0), (0.7, 0), (0.7, -1.3)])

@@ -90,7 +90,7 @@ def test_a_mix_that_is_taken_for_the_microphone_is_not_erased_unannounced():
     mix = REMOTE + NEAR + ECHO
     assert (cancel(mix, NEAR + ECHO, REMOTE, mic_channel=1)[0][:, 0] @ TALKER) > 0.9 * TALKER @ TALKER
     report = aec_cli.cancel([REMOTE, NEAR], REMOTE + NEAR, RATE)[1]
-    assert "Nearly all of mic was removed" in report.warnings[0]
+    assert "mic held nothing but a copy of the far end" in report.warnings[0]
 
 
 def test_the_mix_of_two_channels_is_mono_with_the_far_end_where_its_echo_was():

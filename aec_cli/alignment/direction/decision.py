@@ -8,21 +8,16 @@ The principles are tried in order, and the first that speaks decides:
    likelihood ratio is plainly forward and no other candidate is a forward room.
 4. With no room, the likelihood ratio decides.
 5. Failing those, a guess from the other candidates, or from the delay. It leans toward keeping the talker.
-
-Last, an echo carries all of the source's voices. Sound that comes early and carries one is a neighbour's,
-and a copy that carries another than the room does is the monitored talker's (`single_voices.py`).
 """
 
-import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 
 from aec_cli.alignment.direction.likelihood import LikelihoodRatio, likelihood_ratio
 from aec_cli.alignment.direction.relations import TURNS, is_across_a_table, is_round_trip
-from aec_cli.alignment.direction.single_voices import is_a_neighbour, is_monitored
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, SAME_DELAY_S, Candidate, straddle_zero
 from aec_cli.alignment.timing.estimates import BLOCK_S
@@ -30,8 +25,6 @@ from aec_cli.alignment.timing.gcc_phat import ROOM_DB
 from aec_cli.dsp.source import duration_s
 
 MOST_POST_PEAK_DB = 4.0  # that one block counts for
-
-logger = logging.getLogger(__name__)
 
 
 class Reason(Enum):
@@ -42,8 +35,6 @@ class Reason(Enum):
     JUMP = "a guess: it is the best attested path again, after a jump"
     DELAY = "a guess from the sign of the delay"
     MIX = "a guess: one track is mixed into the other"
-    NEIGHBOUR = "it comes early, and carries only some of the source's voices"
-    MONITOR = "it is a copy, and does not sound when the room's echo does"
 
 
 @dataclass(frozen=True)
@@ -52,6 +43,7 @@ class Judgement:
     reason: Reason
     likelihood: LikelihoodRatio | None = None  # measured only where it is needed
     is_mix: bool = False  # a copy with no delay: one track was mixed into the other
+    is_partial: bool = False  # it carries only a part of its source, so it is no echo (`wanted.py`)
 
     @property
     def is_copy(self) -> bool:
@@ -61,27 +53,19 @@ class Judgement:
     def is_certain(self) -> bool:
         return self.reason in (Reason.TABLE, Reason.DECAY, Reason.LIKELIHOOD)
 
+    @property
+    def is_a_doubtful_guess(self) -> bool:
+        """Each track holds sound that the other lacks, so the wrong guess would cost a voice."""
+        return not self.is_certain and self.likelihood is not None and self.likelihood.is_split
 
-def judge(pair: TrackPair, candidates: Sequence[Candidate], playing_s: Sequence[float]) -> list[Judgement]:
-    """`candidates` has the best attested first. `playing_s` are the blocks in which the source plays."""
-    judgements: list[Judgement] = []
+
+def judge(pair: TrackPair, candidates: Sequence[Candidate]) -> dict[Candidate, Judgement]:
+    """`candidates` has the best attested first."""
+    judged: dict[Candidate, Judgement] = {}
     for candidate in candidates:
         others = [other for other in candidates if other is not candidate]
-        judgement = _by_the_principles(pair, candidate, others, judgements[0] if judgements else None)
-        if judgement.is_forward and is_a_neighbour(pair, candidate, others, playing_s):
-            judgement = replace(judgement, is_forward=False, reason=Reason.NEIGHBOUR)
-        elif judgement.is_forward and judgement.is_copy and is_monitored(pair, candidate, _rooms(others)):
-            judgement = replace(judgement, is_forward=False, reason=Reason.MONITOR)
-        logger.info(
-            "candidate: %s, post-peak energy %+.1f dB, %s: %s (%s)",
-            candidate,
-            post_peak_db(candidate),
-            judgement.likelihood or "likelihood not needed",
-            "forward" if judgement.is_forward else "backward",
-            judgement.reason.value,
-        )
-        judgements.append(judgement)
-    return judgements
+        judged[candidate] = _by_the_principles(pair, candidate, others, judged.get(candidates[0]))
+    return judged
 
 
 def post_peak_db(candidate: Candidate) -> float:
@@ -95,11 +79,11 @@ def post_peak_db(candidate: Candidate) -> float:
 def _by_the_principles(
     pair: TrackPair, candidate: Candidate, others: list[Candidate], best: Judgement | None
 ) -> Judgement:
-    is_instant = abs(candidate.clearest[0].delay_s) < SAME_DELAY_S
+    is_instant = candidate.side_of_zero == 0
     decay_db = post_peak_db(candidate)
     # A mix with a loud echo in it passes for a table or a room, so a path with no delay is looked at closely.
-    extent_s = _extent_s(candidate, others, duration_s(pair.listener))
-    likelihood = likelihood_ratio(pair, candidate, *extent_s) if is_instant else None
+    span_s = extent_s(candidate, others, duration_s(pair.listener))
+    likelihood = likelihood_ratio(pair, candidate, *span_s) if is_instant else None
     if likelihood and likelihood.is_copy:
         if likelihood.sign:
             return Judgement(likelihood.sign > 0, Reason.LIKELIHOOD, likelihood, is_mix=True)
@@ -113,7 +97,7 @@ def _by_the_principles(
         return Judgement(True, Reason.DECAY)
     # Before it is believed that the files are swapped: a line's own filters ring before the peak too.
     # A room that rings after its peak on the same line shows that these do not.
-    likelihood = likelihood or likelihood_ratio(pair, candidate, *extent_s)
+    likelihood = likelihood or likelihood_ratio(pair, candidate, *span_s)
     if decay_db < -ROOM_DB and (likelihood.sign <= 0 or _rooms(others)):
         return Judgement(False, Reason.DECAY, likelihood)
     if likelihood.sign:
@@ -142,7 +126,7 @@ def _is_a_table(pair: TrackPair, outward: Candidate, back: Candidate) -> bool:
     return is_across_a_table(outward, back) and (straddle_zero(outward, back) or is_conversation)
 
 
-def _extent_s(candidate: Candidate, others: list[Candidate], length_s: float) -> tuple[float, float]:
+def extent_s(candidate: Candidate, others: list[Candidate], length_s: float) -> tuple[float, float]:
     """The time in which the candidate holds: to the recording's ends, unless a jump may lie between."""
     first_s, last_s = candidate.times_s[0], candidate.times_s[-1]
     across_jumps_s = [other.times_s[0] for other in others if candidate.turns_with(other.times_s) == 1]

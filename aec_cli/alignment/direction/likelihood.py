@@ -28,6 +28,7 @@ ONE_SIDED_SHARE = 0.85  # of all the evidence; a gate or a mute puts some on the
 LEAST_NATS = 2.0  # less is no evidence at all
 TELLING_SHARE = 0.1  # of the unexplained sound; with less, the filters are too poor to tell anything
 COPY_SHARE = 0.8  # of a filter's energy, in its strongest taps; a room spreads more than the rest
+ALIKE_SHARE = 0.97  # of a prediction's energy, that one gain gives too
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,9 @@ def likelihood_ratio(pair: TrackPair, candidate: Candidate, start_s: float, end_
         recorded = (source_edges_s[:-1] >= 0) & (source_edges_s[1:] <= duration_s(pair.source))
         cells = np.stack([ratios, -ratios, left.min(axis=0)])[:, recorded & (edges_s[1:] <= end_s)]
         nats += np.maximum(cells - CHANCE_NATS, 0).sum(axis=(1, 2))
+    is_copy = any(_is_copy(each, np.hstack(clear)[side]) for side, each in enumerate((forward, backward)))
     for_nats, against_nats, unexplained_nats = nats.tolist()
-    return LikelihoodRatio(for_nats, against_nats, unexplained_nats, _is_copy(forward) or _is_copy(backward))
+    return LikelihoodRatio(for_nats, against_nats, unexplained_nats, is_copy)
 
 
 def _cells(samples: np.ndarray) -> np.ndarray:
@@ -98,6 +100,8 @@ def _cells(samples: np.ndarray) -> np.ndarray:
     return powers.reshape(-1, FRAMES_A_CELL, BANDS, BINS_A_BAND).sum(axis=(1, 3)) + 1e-9
 
 
-def _is_copy(wiener: WienerFilter) -> bool:
-    energy = wiener.taps**2
-    return bool(energy[LEAD - 3 : LEAD + 4].sum() > COPY_SHARE * energy.sum())
+def _is_copy(wiener: WienerFilter, played: np.ndarray) -> bool:
+    """Where the sound has few frequencies, as music may, the taps ring, and only the prediction tells."""
+    energy, predicted = wiener.taps**2, wiener.predict(played)
+    is_alike = (played @ predicted) ** 2 > ALIKE_SHARE * (played @ played) * (predicted @ predicted)
+    return bool(energy[LEAD - 3 : LEAD + 4].sum() > COPY_SHARE * energy.sum() or is_alike)

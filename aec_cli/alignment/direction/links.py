@@ -25,6 +25,10 @@ class Link:
     judgement: Judgement  # of its best attested part; its `is_forward` is for the pair as it was searched
     secondary: Mapping[Candidate, float]  # the same sound again, so much later: a second loudspeaker
     foreign: tuple[Candidate, ...]  # all else between the two tracks, the secondary paths too
+    candidates: tuple[Candidate, ...]  # all between the two tracks, before any were joined
+
+    def joins(self, one: int, other: int) -> bool:
+        return {self.source, self.listener} == {one, other}
 
     def secondary_delays_s(self) -> list[float]:
         """How much later than the link's own sound each secondary path's comes."""
@@ -35,18 +39,28 @@ class Link:
         return delays_s[:MOST_SECONDARY_PATHS]
 
 
-def links_between(
-    tracks: tuple[int, int], candidates: Sequence[Candidate], judgements: Sequence[Judgement]
-) -> list[Link]:
-    judged = sorted(zip(candidates, judgements, strict=True), key=lambda each: not each[1].is_mix)
-    forward = _link(*tracks, [(each, judgement, judgement.is_forward) for each, judgement in judged])
-    mirrored = [(each.mirrored(), judgement, not judgement.is_forward) for each, judgement in judged]
-    links = [link for link in (forward, _link(*tracks[::-1], mirrored)) if link]
+def links_between(tracks: tuple[int, int], judged: Mapping[Candidate, Judgement]) -> list[Link]:
+    """Those that may be an echo."""
+    mixes_first = sorted(judged.items(), key=lambda each: not each[1].is_mix)
+    forward = [(each, its, its.is_forward and not its.is_partial) for each, its in mixes_first]
+    backward = [(each.mirrored(), its, not (its.is_forward or its.is_partial)) for each, its in mixes_first]
+    links = [link for link in (_link(*tracks, forward), _link(*tracks[::-1], backward)) if link]
     # One block that runs against a lasting path is a click, more likely than a voice.
     # Where the two ways tie, here and below, the last is kept: the backward one, which removes nothing.
     links = [link for link in links if link.own.blocks() > 1] or links[-1:]
     # A mix holds the other track's echo too, so it cannot predict it.
     return [link for link in links if link.judgement.is_mix][-1:] or links
+
+
+def partial_links(tracks: tuple[int, int], judged: Mapping[Candidate, Judgement]) -> list[Link]:
+    """One for each candidate that carries only a part of its source."""
+    return [
+        Link(*tracks, each, its, {}, (), ())
+        if its.is_forward
+        else Link(*tracks[::-1], each.mirrored(), its, {}, (), ())
+        for each, its in judged.items()
+        if its.is_partial
+    ]
 
 
 def _link(source: int, listener: int, judged: list[tuple[Candidate, Judgement, bool]]) -> Link | None:
@@ -63,7 +77,7 @@ def _link(source: int, listener: int, judged: list[tuple[Candidate, Judgement, b
     if not own:
         return None
     foreign = tuple(candidate for candidate, _, _ in judged if candidate not in own)
-    return Link(source, listener, joined(own), this_way[own[0]], secondary, foreign)
+    return Link(source, listener, joined(own), this_way[own[0]], secondary, foreign, (*own, *foreign))
 
 
 def _secondary_paths(candidates: list[Candidate]) -> dict[Candidate, float]:

@@ -1,5 +1,6 @@
 """Correlation peaks sorted into candidate paths by their delay. Two candidates may run opposite ways."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from aec_cli.alignment.timing.estimates import (
 )
 
 SAME_DELAY_S = 0.001  # sound needs longer than this to cross a table
+WIRED_S = 0.0001  # a shorter delay is a mixer's, and is kept apart from what came through the air
 DRIFT_DOUBT = 2e-5  # widens that across a silence
 REFLECTION_S = 0.025  # the strongest arrival may be now the direct sound, now a reflection this much later
 SAME_GAIN_DB = 6.0  # more would join the two ways between people who sit close
@@ -46,6 +48,12 @@ class Candidate:
     def gain_db(self) -> float:
         return float(np.median([each.gain_db for each in self.clearest]))
 
+    @property
+    def side_of_zero(self) -> int:
+        """1 if the listener has the sound later, −1 if earlier, and 0 if at the same instant."""
+        delay_s = self.clearest[0].delay_s
+        return int(np.sign(delay_s)) if abs(delay_s) >= SAME_DELAY_S else 0
+
     def blocks(self) -> int:
         return len(np.unique(self.times_s // BLOCK_S))
 
@@ -68,6 +76,10 @@ class Candidate:
 
     def blocks_shared_with(self, other: "Candidate") -> int:
         return int(np.count_nonzero(in_blocks_of(self.times_s, other.times_s)))
+
+    def steadiest(self) -> "Candidate":
+        """The best attested of its arrivals, without the peaks at which another reflection was stronger."""
+        return max(_chains(self.estimates), key=lambda chain: evidence(chain.estimates))
 
     def mirrored(self) -> "Candidate":
         return Candidate.of(each.mirrored() for each in self.estimates)
@@ -114,6 +126,8 @@ def _chains(peaks: Sequence[DelayEstimate]) -> list[Candidate]:
 
 def _miss(before: DelayEstimate, after: DelayEstimate) -> float:
     """How far `after` lies off the line through `before`, in tolerances."""
+    if (abs(before.delay_s) < WIRED_S) != (abs(after.delay_s) < WIRED_S):
+        return math.inf
     return abs(after.later_than(before.line())) / (
         SAME_DELAY_S + DRIFT_DOUBT * (after.time_s - before.time_s)
     )
@@ -121,9 +135,9 @@ def _miss(before: DelayEstimate, after: DelayEstimate) -> float:
 
 def _are_one(one: Candidate, other: Candidate) -> bool:
     is_alike = abs(one.gain_db - other.gain_db) < SAME_GAIN_DB and abs(one.later_than(other)) < REFLECTION_S
-    return is_alike and not (straddle_zero(one, other) or straddle_zero(other, one))
+    return is_alike and one.side_of_zero == other.side_of_zero
 
 
 def straddle_zero(later: Candidate, earlier: Candidate) -> bool:
     """Between recorders that started together, such sounds went opposite ways."""
-    return earlier.clearest[0].delay_s < -SAME_DELAY_S and later.clearest[0].delay_s > SAME_DELAY_S
+    return earlier.side_of_zero < 0 < later.side_of_zero

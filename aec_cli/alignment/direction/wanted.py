@@ -1,0 +1,110 @@
+"""Candidates that went one way or the other, and yet are no echo. They are removed from neither track.
+
+An echo follows all of its source (`coverage.py`). A true one may come and go too, with a headset or a mute,
+but seldom, in long spans, and for every voice alike. So a path is no echo if it comes and goes as people take
+turns. Once is enough if more speaks against it: it comes before its source, or is a copy beside a room.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from aec_cli.alignment.direction.coverage import ABSENT_SHARE, comings_and_goings, playing_moments_s, try_path
+from aec_cli.alignment.direction.decision import Judgement, Reason, extent_s, post_peak_db
+from aec_cli.alignment.direction.relations import ACROSS_A_TABLE_S, TURNS
+from aec_cli.alignment.pair import TrackPair
+from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, Candidate, joined
+from aec_cli.alignment.timing.estimates import in_blocks_of
+from aec_cli.alignment.timing.gcc_phat import ROOM_DB
+from aec_cli.dsp.levels import Survey
+from aec_cli.dsp.source import duration_s
+
+LONGEST_LATENCY_S = 1.0  # of a call; sound that comes earlier still is from a recorder that started early
+LONGEST_TURN_S = 12.0  # on average; longer spans may be a headset's
+MOST_WITNESSES = 2  # the best attested; each costs a trial
+
+
+def with_the_wanted_marked(
+    first: Survey, second: Survey, judged: dict[Candidate, Judgement]
+) -> dict[Candidate, Judgement]:
+    """`judged` has the best attested first, and forward is from `first` to `second`."""
+    marked = dict(judged)
+    # Copies first: once a monitored talker is known, their turns do not count against the room's echo.
+    for candidate in sorted(judged, key=lambda each: not judged[each].is_copy):
+        judgement = judged[candidate]
+        others = {each: marked[each] for each in judged if each is not candidate}
+        forward = first, second, candidate, others
+        backward = second, first, candidate.mirrored(), _mirrored(others)
+        if judgement.is_mix and _lacks_some(*forward[:3]) and _lacks_some(*backward[:3]):
+            marked[candidate] = replace(judgement, is_partial=True)
+        elif judgement.reason is Reason.TABLE or (judgement.is_mix and not judgement.is_forward):
+            continue
+        elif _is_partial(*(forward if judgement.is_forward else backward), judgement.is_copy):
+            marked[candidate] = replace(judgement, is_partial=True, is_mix=False)
+    # The strongest arrival of one voice may be now this reflection and now that.
+    voices = [each for each, its in marked.items() if its.is_partial and not its.is_copy]
+    for candidate, judgement in judged.items():
+        is_beside = any(abs(candidate.later_than(each)) < ACROSS_A_TABLE_S for each in voices)
+        if is_beside and judgement.reason is not Reason.TABLE and not judgement.is_mix:
+            marked[candidate] = replace(judgement, is_partial=True)
+    return marked
+
+
+def _mirrored(judged: dict[Candidate, Judgement]) -> dict[Candidate, Judgement]:
+    return {each.mirrored(): replace(its, is_forward=not its.is_forward) for each, its in judged.items()}
+
+
+def _lacks_some(source: Survey, listener: Survey, copy: Candidate) -> bool:
+    """A mix holds all of its source. Two tracks that share a jingle each have sound that the other lacks."""
+    times_s = playing_moments_s(source, copy, 0, duration_s(listener.source))
+    return (
+        len(times_s) > 0
+        and try_path(TrackPair.of(source, listener), copy, times_s).is_missing.mean() > ABSENT_SHARE
+    )
+
+
+def _is_partial(
+    source: Survey, listener: Survey, candidate: Candidate, others: dict[Candidate, Judgement], is_copy: bool
+) -> bool:
+    """The source's channels may each have a loudspeaker of their own, so it is enough to follow one."""
+    channels = source.distinct_channels()
+    parts = [source, *(source.channel(each) for each in channels if len(channels) > 1)]
+    return all(_carries_a_part(part, listener, candidate, others, is_copy) for part in parts)
+
+
+def _carries_a_part(
+    source: Survey, listener: Survey, candidate: Candidate, others: dict[Candidate, Judgement], is_copy: bool
+) -> bool:
+    # No jump of the delay turns a room into a copy.
+    rooms = [each for each in others if is_copy and post_peak_db(each) > ROOM_DB]
+    span_s = extent_s(candidate, [each for each in others if each not in rooms], duration_s(listener.source))
+    times_s = playing_moments_s(source, candidate, *span_s)
+    # What the source has from the listener, a loudspeaker need not play.
+    returned_s = joined(each for each, its in others.items() if its.is_partial or not its.is_forward).times_s
+    times_s = times_s[in_blocks_of(times_s, candidate.times_s) | ~in_blocks_of(times_s, returned_s)]
+    if not len(times_s):
+        return False
+
+    pair = TrackPair.of(source, listener)
+    trial = try_path(pair, candidate, times_s)
+    is_suspect, witnesses = ACROSS_A_TABLE_S < -candidate.clearest[0].delay_s < LONGEST_LATENCY_S, []
+    for other in _lasting_echoes(others)[:MOST_WITNESSES]:
+        witness = try_path(pair, other, times_s)
+        if trial.goes_with(witness) and other.later_than(candidate) > 0:  # the air is faster than a call
+            witnesses.append(witness)
+        elif other in rooms and not trial.goes_with(witness):
+            witnesses.append(witness)
+            is_suspect = True
+    is_absent = trial.is_absent(witnesses)
+    changes = comings_and_goings(trial.is_heard, is_absent)
+    if is_suspect or changes < TURNS:
+        return is_suspect and changes > 0
+    is_by_the_clock = (times_s[-1] - times_s[0]) / (changes + 1) > LONGEST_TURN_S
+    return not (is_by_the_clock and trial.is_one_voice(trial.is_heard, is_absent))
+
+
+def _lasting_echoes(judged: dict[Candidate, Judgement]) -> Sequence[Candidate]:
+    return [
+        each
+        for each, its in judged.items()
+        if its.is_forward and not its.is_partial and each.blocks() >= CLEAR_BLOCKS
+    ]
