@@ -1,7 +1,7 @@
 """An echo inside one recording, with no far end: search → estimate → guard → check → join."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +16,9 @@ from aec_cli.filters.subband.band import Band
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.self_echo.band import Variances
+from aec_cli.self_echo.confirmation import kind_of
 from aec_cli.self_echo.estimation import estimate_echo
-from aec_cli.self_echo.search import LONGEST_DELAY_S, Autocorrelation, Repetition, SelfEcho
+from aec_cli.self_echo.search import LONGEST_DELAY_S, SHORTEST_DELAY_S, Autocorrelation, Repetition, SelfEcho
 from aec_cli.settings import Settings
 from aec_cli.suppression import guards
 from aec_cli.wording import option, sentence
@@ -25,8 +26,7 @@ from aec_cli.wording import option, sentence
 ROBUST_ALGORITHMS = ("gmee", "qgmee", "wrls")  # their weights find the pauses in which the echo is alone
 # On the residual's estimated power. Higher removes more echo, and more of the voice.
 SUPPRESSION = {"off": 0.0, "light": 0.5, "normal": 1.5, "strong": 5.0}
-LEAST_HEARD_S = 4  # at one delay in the whole recording; less may be one sound that was played twice
-SAME_DELAY_S = 0.03  # wider lets unrelated repeats vouch for each other; narrower splits a drifting delay
+WANTED = (Repetition.REPLAY, Repetition.MUSIC)
 DOUBT_SHARE = 0.2  # of a second's echo that may be left; lower names every overlap, higher hides audible echo
 FAINT_SHARE = 0.01  # of the recording's power; less echo than that in a second is not worth a doubt
 FADE_HOPS = 2  # from one segment's result to the next's
@@ -37,6 +37,7 @@ SAMPLES_IN_FLIGHT = 8_000_000  # in segments under way; bounds memory at high ra
 class SelfEchoFindings:
     repetition: Repetition  # unless it is ECHO, nothing is to be done, and this says why
     by_segment: list[tuple[Segment, list[list[SelfEcho]]]]  # each distinct channel's echoes
+    repeat_delay_s: float | None = None  # of the first repeat of that kind
 
     @property
     def echoes(self) -> list[SelfEcho]:
@@ -74,28 +75,43 @@ def check_self_echo_settings(settings: Settings) -> None:
     if settings.algorithm not in ROBUST_ALGORITHMS:
         others = f" needs a far end. With one recording, choose from {', '.join(ROBUST_ALGORITHMS)}."
         raise SettingsError(sentence(option("algorithm", settings.algorithm), others))
-    for name in "delay_ms", "max_delay_s", "tail_s":
+    if settings.delay_ms is not None and not SHORTEST_DELAY_S <= settings.delay_ms / 1000 < LONGEST_DELAY_S:
+        reach = f"{1000 * SHORTEST_DELAY_S:.0f} to {1000 * LONGEST_DELAY_S:.0f} ms"
+        cause = f" needs a far end. An echo within one recording is looked for from {reach}."
+        raise SettingsError(sentence(option("delay_ms", settings.delay_ms), cause))
+    for name in "max_delay_s", "tail_s":
         if getattr(settings, name) is not None:
             raise SettingsError(sentence(option(name), " needs a far end. With one recording, leave it out."))
 
 
-def find_self_echo(track: Survey, pool: ThreadPool, progress: Progress) -> SelfEchoFindings:
+def find_self_echo(
+    track: Survey, pool: ThreadPool, progress: Progress, given_s: float | None = None
+) -> SelfEchoFindings:
+    """With a delay given, whatever repeats at it is taken for an echo."""
     rate = track.source.rate
     segments = plan_segments(track.source.frames, rate, LONGEST_DELAY_S) if track.source.frames else []
 
     def search(segment: Segment) -> list[tuple[Repetition, list[SelfEcho]]]:
-        return [Autocorrelation(each, rate, segment.first / rate).search() for each in _read(track, segment)]
+        return [
+            Autocorrelation(each, rate, segment.first / rate).search(given_s)
+            for each in _read(track, segment)
+        ]
 
-    reasons, candidates = [], []
+    reasons, candidates = [Repetition.NONE], []
     for done, channels in enumerate(pool.stream(search, segments, _ahead(track, segments, pool)), 1):
         reasons += [reason for reason, _ in channels]
         candidates.append([echoes for _, echoes in channels])
         progress.reach(done / len(segments))
 
-    lasts = _lasting([echo for channels in candidates for echoes in channels for echo in echoes])
-    confirmed = [[list(filter(lasts, echoes)) for echoes in channels] for channels in candidates]
-    repetition = Repetition.ECHO if any(map(any, confirmed)) else max(reasons, default=Repetition.NONE)
-    return SelfEchoFindings(repetition, list(zip(segments, confirmed, strict=True)))
+    repeats = [each for channels in candidates for echoes in channels for each in echoes if each.heard.any()]
+    kinds = {each: kind_of(each, repeats) if given_s is None else Repetition.ECHO for each in repeats}
+    confirmed = [
+        [[each for each in echoes if kinds.get(each) is Repetition.ECHO] for echoes in channels]
+        for channels in candidates
+    ]
+    repetition = max([*reasons, *kinds.values()])
+    repeat_s = next((each.delay_s for each in repeats if Repetition.LOOP < kinds[each] == repetition), None)
+    return SelfEchoFindings(repetition, list(zip(segments, confirmed, strict=True)), repeat_s)
 
 
 def self_echo_removals(
@@ -123,7 +139,8 @@ class _SegmentCleaner:
             if own:
                 removed[channel] = self._removed(segment, mixed[channel], own, energies)
                 output = Autocorrelation(mixed[channel] - removed[channel], self._rate, own[0].start_s)
-                for heard in [*map(output.still_heard, own), *(each.heard for each in output.search()[1])]:
+                further = [each for each in output.search()[1] if kind_of(each, [each]) not in WANTED]
+                for heard in [*map(output.still_heard, own), *(each.heard for each in further)]:
                     left[: len(heard)] |= heard
         echo, residual = energies
         in_doubt = (residual > DOUBT_SHARE * echo) & (residual > DOUBT_SHARE * FAINT_SHARE * self._rate)
@@ -155,19 +172,6 @@ class _SegmentCleaner:
         edges = segment.first + self._rate * np.flatnonzero(np.diff(seconds, prepend=False, append=False))
         edges_s = np.clip(edges, segment.start, segment.stop).reshape(-1, 2) / self._rate
         return [(start_s, stop_s) for start_s, stop_s in edges_s.tolist() if start_s < stop_s]
-
-
-def _lasting(echoes: list[SelfEcho]) -> Callable[[SelfEcho], bool]:
-    """A test of whether an echo is heard for long enough, counting those others that have its delay."""
-    delays_s, seconds = np.reshape(
-        [(each.delay_s, at_s // 1) for each in echoes for at_s in each.heard_s()], (-1, 2)
-    ).T
-
-    def lasts(echo: SelfEcho) -> bool:
-        heard_s = len(np.unique(seconds[np.abs(delays_s - echo.delay_s) < SAME_DELAY_S]))
-        return bool(echo.heard.any()) and heard_s >= LEAST_HEARD_S
-
-    return lasts
 
 
 def _variances_of(settings: Settings) -> Variances:

@@ -13,7 +13,6 @@ from aec_cli.engine.cancellation import Filtered
 from aec_cli.engine.cleaned_track import CleanedTrack
 from aec_cli.engine.reporting import side_of
 from aec_cli.engine.self_cancellation import (
-    SAME_DELAY_S,
     SelfEchoFindings,
     estimated_removal_db,
     self_echo_removals,
@@ -25,7 +24,7 @@ from aec_cli.metrics.truth import Truth
 from aec_cli.result import Echo, Report, Span
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
-from aec_cli.self_echo.search import Repetition
+from aec_cli.self_echo.search import SAME_DELAY_S, Repetition
 from aec_cli.settings import Settings
 from aec_cli.wording import listed_spans
 
@@ -33,6 +32,10 @@ INSTEAD_OF_AN_ECHO = {
     Repetition.NONE: "",
     Repetition.REVERBERATION: " It seems to ring, as a room or music does, but reverberation is not removed.",
     Repetition.LOOP: " Something in it repeats without fading, as a loop does, and is kept.",
+}
+KEPT_REPEATS = {
+    Repetition.REPLAY: "a sound is heard again {} later, but only once it has ended, as when it is replayed",
+    Repetition.MUSIC: "music is heard again {} later, as with a delay effect or a song's own beat",
 }
 
 

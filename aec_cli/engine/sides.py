@@ -19,12 +19,11 @@ from aec_cli.engine.loopback import are_stereo, why_no_loopback
 from aec_cli.engine.mixing import Mixdown
 from aec_cli.engine.reporting import joined_reports, report_before_filtering
 from aec_cli.engine.self_cancellation import (
-    LEAST_HEARD_S,
     SelfEchoFindings,
     check_self_echo_settings,
     find_self_echo,
 )
-from aec_cli.engine.self_reporting import INSTEAD_OF_AN_ECHO, cancel_own_echo
+from aec_cli.engine.self_reporting import INSTEAD_OF_AN_ECHO, KEPT_REPEATS, cancel_own_echo
 from aec_cli.engine.verdicts import Verdict, what_is_shared
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.metrics.truth import Truth
@@ -32,6 +31,7 @@ from aec_cli.result import Report
 from aec_cli.runtime.kernels import work_clock_s
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
+from aec_cli.self_echo.confirmation import LEAST_HEARD_S
 from aec_cli.self_echo.search import Repetition
 from aec_cli.settings import DEFAULT_MAX_DELAY_S, Settings
 from aec_cli.wording import option, sentence
@@ -131,7 +131,7 @@ def cancelling_sides(parts: Parts, settings: Settings, progress: Progress) -> It
 def _check(parts: Parts, settings: Settings) -> None:
     if len(parts.fars) == len(parts.sources):
         raise SettingsError(f"All of {parts.name} is picked as the far end, which leaves no microphone.")
-    if len(parts.sources) == 1:
+    if len(parts.sources) == 1 or (settings.delay_ms is not None and not parts.fars):
         check_self_echo_settings(settings)
     if len(parts.sources) > limits.MAX_MICROPHONES:
         raise AecError(
@@ -142,7 +142,7 @@ def _check(parts: Parts, settings: Settings) -> None:
                 ".",
             )
         )
-    if settings.delay_ms is not None and not parts.are_both_picked():
+    if settings.delay_ms is not None and parts.fars and not parts.mics:
         raise SettingsError(
             sentence(
                 option("delay_ms"),
@@ -266,7 +266,10 @@ def _with_no_far_end(
     near = _together([parts.nears[part] for part in chosen], "the truth") if parts.nears else None
     truth = Truth.checked([], track.source, near, parts.echo_path)
     searching, filtering = progress.split([SEARCH_WORK, 1])
-    found = SelfEchoFindings(Repetition.NONE, []) if parts.fars else find_self_echo(track, pool, searching)
+    given_s = None if settings.delay_ms is None else settings.delay_ms / 1000
+    found = SelfEchoFindings(Repetition.NONE, [])
+    if not parts.fars:
+        found = find_self_echo(track, pool, searching, given_s)
     verdict = Verdict(tuple(doubts), "unclear") if doubts else _why_untouched(parts, track, found)
     report = report_before_filtering(AlignedMic(track, ()), verdict, settings, truth, 0)
     result, cleaned = Filtered(report, track.source), [parts.sources[part] for part in chosen]
@@ -289,6 +292,13 @@ def _together(sources: list[Source], name: str) -> Source:
 def _why_untouched(parts: Parts, track: Survey, found: SelfEchoFindings) -> Verdict:
     if track.silent:
         return Verdict((f"{track.source.name} is silent, so there is no echo to remove.",), "mic_silent")
+    if found.repetition in KEPT_REPEATS and found.repeat_delay_s is not None:
+        delay_ms = round(1000 * found.repeat_delay_s)
+        seen = KEPT_REPEATS[found.repetition].format(f"{delay_ms} ms")
+        insisting = sentence("if it is an echo, give ", option("delay_ms", delay_ms), ".")
+        return Verdict(
+            (sentence(f"In {parts.name}, {seen}, so it is left untouched; ", insisting),), "unclear"
+        )
     is_long_enough = duration_s(track.source) > LEAST_HEARD_S
     instead = (
         INSTEAD_OF_AN_ECHO[found.repetition]

@@ -14,9 +14,13 @@ BECAUSE: dict[UntouchedReason, str] = {
     "no_echo": "no echo of the far end was found in it",
     "reversed": "the sound went the other way, from it to the far end. The files may be swapped",
     "far_is_mix": "the far end is a mix that holds the microphone itself, whose talker would be erased",
-    "unclear": "it is unclear which of the two recordings holds the echo",
+    "unclear": "it is unclear whether the sound that it shares with the far end is an echo",
     "far_silent": "the far end is silent",
     "mic_silent": "it is silent",
+}
+BECAUSE_IN_ONE_FILE: dict[UntouchedReason, str] = {
+    "no_echo": "no echo was found in it",
+    "unclear": "the sound that it holds twice may be wanted",
 }
 
 
@@ -100,12 +104,7 @@ def _instead_of_an_echo(report: Report, settings: Settings) -> str | None:
         fate = (
             "Nothing was removed from the recording" if settings.mix else "The recording was left untouched"
         )
-        because = (
-            "no echo was found in it"
-            if report.untouched_reason == "no_echo"
-            else BECAUSE[report.untouched_reason]
-        )
-        return f"{fate}, because {because}."
+        return f"{fate}, because {(BECAUSE | BECAUSE_IN_ONE_FILE)[report.untouched_reason]}."
     if report.untouched_reason is not None:
         fate = "was mixed with the far end uncleaned" if settings.mix else "was left untouched"
         return f"The microphone {fate}, because {BECAUSE[report.untouched_reason]}."

@@ -14,6 +14,7 @@ from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.resampling import ROUGH_TAPS, read_resampled
 from aec_cli.dsp.source import ArraySource
 from aec_cli.dsp.stft import istft, stft
+from aec_cli.self_echo.behaviour import FRAME, Behaviour, behaviour_of
 
 RATE = 8000  # of the search; a block is one second, so this is its length too
 SHORTEST_DELAY_S, LONGEST_DELAY_S = 0.028, 2.05  # a shorter one cannot be told from a reflection or a pitch
@@ -38,6 +39,7 @@ RECURRING_SHARE = 0.45  # of a peak, some periods on; less refuses loud feedback
 RECURRENCES = range(3, 9)  # in delays; the last three that the segment holds are looked at
 PERIODS_S = (3.0, 8.0)  # a whole number of a loop's turns, or of bars, is taken to lie between these
 ROOM_S, ROOM_RATIO = 0.1, 3.0  # the RMS up to this lag over that at long lags; dry speech reaches 2.5
+SAME_DELAY_S = 0.03  # wider lets unrelated repeats vouch for each other; narrower splits a drifting delay
 MOST_ECHOES = 2  # in a segment: either side of a jump, or one for each side of a call
 
 
@@ -47,16 +49,19 @@ class Repetition(IntEnum):
     NONE = 0
     REVERBERATION = 1
     LOOP = 2
-    ECHO = 3
+    REPLAY = 3
+    MUSIC = 4
+    ECHO = 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SelfEcho:
     start_s: float  # of the stretch in which it was found
     delay_s: float  # at `start_s`
     drift: float  # in seconds of delay per second
     prominence: float  # how certain it is: its peak, over the RMS of the gap before it
     heard: np.ndarray  # for each second from `start_s` on, whether it stands out there
+    behaviour: Behaviour
 
     def delay_at(self, time_s: np.ndarray) -> np.ndarray:
         return self.delay_s + self.drift * (time_s - self.start_s)
@@ -70,27 +75,36 @@ class Autocorrelation:
     """Of one channel at unit level, second by second from `start_s` on."""
 
     def __init__(self, samples: np.ndarray, rate: int, start_s: float) -> None:
-        self._start_s, self._whitened = start_s, _whitened(samples, rate)
+        self._start_s, self._samples = start_s, _resampled(samples, rate)
+        self._whitened = _whitened(self._samples)
         self._sounding = len(np.trim_zeros(samples)) * RATE // rate
         self._blocks = _block_correlations(self._whitened)
 
-    def search(self) -> tuple[Repetition, list[SelfEcho]]:
-        """Why there is no further echo, and the echoes, the clearest first."""
+    def search(self, given_s: float | None = None) -> tuple[Repetition, list[SelfEcho]]:
+        """Why there is no further echo, and the echoes, the clearest first.
+
+        If the user has given a delay, only that is looked at, and a loop is an echo too.
+        """
+        lags = np.arange(_lag(SHORTEST_DELAY_S), _lag(LONGEST_DELAY_S))
+        if given_s is not None:
+            lags = lags[np.abs(lags / RATE - given_s) < SAME_DELAY_S]
         blocks = self._blocks.copy()
         echoes: list[SelfEcho] = []
         while len(echoes) < MOST_ECHOES:
-            prominence, lag, drift = _clearest_peak(blocks)
+            prominence, lag, drift = _clearest_peak(blocks, lags)
             if prominence < (REFLECTION_PROMINENCE if lag < _lag(REFLECTION_S) else LEAST_PROMINENCE):
                 break
             aligned = np.array(_aligned(blocks, drift))
             total = aligned.sum(axis=0)
-            if _recurs(self._whitened, self._sounding, lag, abs(total[lag])):
+            if given_s is None and _recurs(self._whitened, self._sounding, lag, abs(total[lag])):
                 return Repetition.LOOP, echoes
             if abs(total[lag]) < LEAST_CLEARANCE * abs(total[slice(*_gap(lag))]).max():
                 break
             heard = np.sign(total[lag]) * _scores(aligned, lag) > HEARD_SCORE
             delay_s = lag / RATE - drift * len(blocks) / 2
-            echoes.append(SelfEcho(self._start_s, delay_s, drift, prominence, heard))
+            frame_lags = delay_s * RATE + drift * FRAME * (np.arange(len(self._samples) // FRAME) + 0.5)
+            behaviour = behaviour_of(self._samples, self._whitened, frame_lags)
+            echoes.append(SelfEcho(self._start_s, delay_s, drift, prominence, heard, behaviour))
             blocks[heard] = 0
         squares = self._blocks.sum(axis=0)[SPARE_LAGS:] ** 2
         rings = squares[_lag(SHORTEST_DELAY_S) : _lag(ROOM_S)].mean() > ROOM_RATIO**2 * squares[RATE:].mean()
@@ -106,10 +120,13 @@ def _lag(seconds: float) -> int:
     return round(seconds * RATE)
 
 
-def _whitened(given: np.ndarray, rate: int) -> np.ndarray:
-    """Every cell above the noise gets the same level, and then steady tones are turned down."""
+def _resampled(given: np.ndarray, rate: int) -> np.ndarray:
     source, count = ArraySource(given[:, None], rate, "excerpt"), max(len(given) * RATE // rate, RATE)
-    samples = read_resampled(source, 0, rate / RATE, count, ROUGH_TAPS)[0]
+    return read_resampled(source, 0, rate / RATE, count, ROUGH_TAPS)[0]
+
+
+def _whitened(samples: np.ndarray) -> np.ndarray:
+    """Every cell above the noise gets the same level, and then steady tones are turned down."""
     spectra = stft(samples, WHITENING_HOP)
     powers = power(spectra)
     floor = NOISE_MARGIN * np.quantile(powers[::4], 0.2, axis=0) + 1e-6 * powers.mean() + 1e-20
@@ -145,9 +162,8 @@ def _gap(lags: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
     return lags - np.minimum(GAP_SHARE * lags, _lag(GAP_S)).astype(int), lags - _lag(RISE_S)
 
 
-def _clearest_peak(blocks: np.ndarray) -> tuple[float, int, float]:
+def _clearest_peak(blocks: np.ndarray, lags: np.ndarray) -> tuple[float, int, float]:
     """Its prominence, lag and drift."""
-    lags = np.arange(_lag(SHORTEST_DELAY_S), _lag(LONGEST_DELAY_S))
     (first, stop), best = _gap(lags), (0.0, int(lags[0]), 0.0)
     for drift in DRIFTS:
         squares = np.square(sum(_aligned(blocks, drift)), dtype=np.float64)

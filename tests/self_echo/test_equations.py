@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from aec_cli.self_echo import presence, recursion
+from aec_cli.self_echo.behaviour import Behaviour
 from aec_cli.self_echo.frames import EchoFrames
 from aec_cli.self_echo.path import weighted_products
 from aec_cli.self_echo.search import SelfEcho
@@ -68,7 +69,9 @@ def test_the_states_chances_are_sums_over_every_sequence():
 @pytest.mark.parametrize(("delay_s", "drift"), [(0.031, 0), (0.4567, 3e-4), (2.0, -3e-4)])
 def test_frames_give_the_signal_back_and_lie_a_delay_apart(delay_s, drift):
     samples = np.random.default_rng(3).normal(size=80_000).astype(np.float32)
-    frames = EchoFrames(SelfEcho(0, delay_s, drift, 99, np.ones(10, bool)), len(samples), 8000)
+    frames = EchoFrames(
+        SelfEcho(0, delay_s, drift, 99, np.ones(10, bool), Behaviour(1, False)), len(samples), 8000
+    )
     cells = frames.analyse(samples)
     np.testing.assert_allclose(frames.synthesise(cells), samples, atol=1e-4)
     assert frames.energy_scale * np.sum(abs(cells) ** 2) == pytest.approx(samples @ samples, rel=0.03)

@@ -16,14 +16,15 @@ from aec_cli.alignment.timing.estimates import BLOCK_S, in_blocks_of
 from aec_cli.alignment.wiener import FITTED_BLOCKS, TAPS, fit_along
 from aec_cli.dsp.levels import SLICE_S, Survey
 from aec_cli.dsp.maps import power, smooth
-from aec_cli.dsp.stft import stft
+from aec_cli.dsp.stft import OVERLAP, stft
 
 MOMENT_S = BLOCK_S / 2  # the path is tried on one of these at a time
 PLAYING_SHARE = 0.02  # of the source's mean power
 TRIED_S = 120.0  # holds several turns of talk, and seldom a headset that is put on twice
 MOST_MOMENTS = 96
 HOP, FIRST_BIN = 128, 4  # frames that resolve a voice's harmonics, from 60 Hz up
-HEARD_GAIN, UNHEARD_GAIN = 0.5, 0.25
+SLACK = 8  # samples by which the delay may be off: 1 ms
+HEARD_GAIN, UNHEARD_GAIN, TRACE_GAIN = 0.5, 0.25, 0.04
 MISSING_RATIO = 2.0  # by which the listener is too quiet; another sound can only make it louder
 ABSENT_SHARE = 0.12  # less may be a mute, or a device's own canceller
 BAND_EDGES = np.unique(np.geomspace(4, 250, 33).round().astype(int)) - FIRST_BIN
@@ -38,6 +39,7 @@ class Trial:
     """One fixed filter along a path. Each array has a value for each moment."""
 
     gains: np.ndarray  # at which the listener holds the prediction: 1 where the path is there, 0 where not
+    traces: np.ndarray  # their size with no slack in the delay, where chance gives the least
     is_missing: np.ndarray  # the listener is too quiet to hold it
     powers: np.ndarray  # of the prediction, as (moments, frames, bins)
 
@@ -51,6 +53,10 @@ class Trial:
         for witness in witnesses:
             is_absent |= (self.gains < UNHEARD_GAIN) & witness.is_heard
         return is_absent
+
+    def may_leave_a_trace(self) -> bool:
+        """Where it is missing. A device's own canceller only turns an echo down."""
+        return bool(np.median(self.traces[self.is_missing]) > TRACE_GAIN)
 
     def is_one_voice(self, some: np.ndarray, others: np.ndarray) -> bool:
         """Whether the source's long-term spectrum is the same in both sets of moments, by Fisher's ratio."""
@@ -89,7 +95,7 @@ def playing_moments_s(source: Survey, candidate: Candidate, start_s: float, end_
 
 
 def try_path(pair: TrackPair, candidate: Candidate, times_s: np.ndarray) -> Trial:
-    candidate = candidate.steadiest()
+    candidate = candidate.straightened(times_s[0] - BLOCK_S, times_s[-1] + BLOCK_S)
     wiener = fit_along(pair, [each.line(BLOCK_S / 2) for each in candidate.clearest[:FITTED_BLOCKS]])
     count, excerpts = round(MOMENT_S * RATE), []
     for time_s in times_s.tolist():
@@ -105,14 +111,18 @@ def try_path(pair: TrackPair, candidate: Candidate, times_s: np.ndarray) -> Tria
 
     # The cells count most in which no other sound is in the way.
     weights = 1 / (smooth(heard_powers + predicted_powers, 3, 3) + 1e-3 * predicted_powers.mean() + 1e-12)
-    shared = each_moment(weights * (heard * predicted.conj()).real)
-    gains = shared / (each_moment(weights * predicted_powers) + 1e-12)
+    cross = (weights * heard * predicted.conj()).reshape(len(times_s), -1, heard.shape[1]).sum(axis=1)
+    lags = np.arange(-SLACK, SLACK + 1)
+    turns = np.exp(2j * np.pi * np.outer(FIRST_BIN + np.arange(heard.shape[1]), lags) / (OVERLAP * HOP))
+    by_lag = (cross @ turns).real / (each_moment(weights * predicted_powers)[:, None] + 1e-12)
+    gains = by_lag.max(axis=1)
     excesses = each_moment(heard_powers) / (each_moment(predicted_powers) + 1e-12)
     # A short filter predicts only a part of a long room, so the listener usually holds more.
     usual_excess = np.median(excesses[gains > HEARD_GAIN]) if np.any(gains > HEARD_GAIN) else 1.0
     is_predicted = each_moment(predicted_powers) > 0
     is_missing = is_predicted & (gains < UNHEARD_GAIN) & (MISSING_RATIO * excesses < usual_excess)
-    return Trial(gains, is_missing, predicted_powers.reshape(len(times_s), -1, predicted_powers.shape[1]))
+    powers = predicted_powers.reshape(len(times_s), -1, predicted_powers.shape[1])
+    return Trial(gains, np.abs(by_lag[:, SLACK]), is_missing, powers)
 
 
 def comings_and_goings(is_heard: np.ndarray, is_absent: np.ndarray) -> int:

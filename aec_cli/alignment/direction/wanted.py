@@ -98,6 +98,8 @@ def _carries_a_part(
     changes = comings_and_goings(trial.is_heard, is_absent)
     if is_suspect or changes < TURNS:
         return is_suspect and changes > 0
+    if not witnesses and trial.may_leave_a_trace():
+        return False
     is_by_the_clock = (times_s[-1] - times_s[0]) / (changes + 1) > LONGEST_TURN_S
     return not (is_by_the_clock and trial.is_one_voice(trial.is_heard, is_absent))
 

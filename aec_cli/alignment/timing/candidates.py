@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -77,9 +77,23 @@ class Candidate:
     def blocks_shared_with(self, other: "Candidate") -> int:
         return int(np.count_nonzero(in_blocks_of(self.times_s, other.times_s)))
 
-    def steadiest(self) -> "Candidate":
-        """The best attested of its arrivals, without the peaks at which another reflection was stronger."""
-        return max(_chains(self.estimates), key=lambda chain: evidence(chain.estimates))
+    def straightened(self, start_s: float, end_s: float) -> "Candidate":
+        """Its best attested arrival in that span, with every peak moved onto one line (Theil and Sen's).
+
+        A peak may lie on another reflection, or a side lobe, and its drift may be a guess between two paths.
+        """
+        inside = [each for each in self.estimates if start_s < each.time_s < end_s] or self.estimates
+        chain = max(_chains(inside), key=lambda chain: evidence(chain.estimates)).estimates
+        slopes = [
+            (later.delay_s - each.delay_s) / (later.time_s - each.time_s)
+            for each, later in zip(chain, chain[len(chain) // 2 :], strict=False)
+            if later.time_s - each.time_s > BLOCK_S
+        ]
+        drift = float(np.median(slopes)) if slopes else chain[0].drift
+        at_zero_s = float(np.median([each.delay_s - drift * each.time_s for each in chain]))
+        return Candidate(
+            tuple(replace(each, delay_s=at_zero_s + drift * each.time_s, drift=drift) for each in chain)
+        )
 
     def mirrored(self) -> "Candidate":
         return Candidate.of(each.mirrored() for each in self.estimates)
