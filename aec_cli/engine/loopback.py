@@ -43,7 +43,7 @@ def why_no_loopback(graph: PathGraph, listener: int, run: FilterRun) -> Wording 
         if not energies.keeps_a_voice():
             return sentence(f"{mic} holds next to nothing but the sound of {far}, so it is left untouched")
         pair = TrackPair.of(graph.tracks[reference.index], replace(run.aligned.mic, source=run.cleaned))
-        if _is_in_the_room(pair, reference.time_map, energies.kept_s()):
+        if reference.is_across_a_table or _is_in_the_room(pair, reference.time_map, energies.kept_s()):
             return sentence(
                 f"{mic} and {far} hear each other, as two microphones in one room do, so {mic} is left "
                 "untouched. If that is bleed, ",

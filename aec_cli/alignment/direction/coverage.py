@@ -26,7 +26,6 @@ HOP, FIRST_BIN = 128, 4  # frames that resolve a voice's harmonics, from 60 Hz u
 SLACK = 8  # samples by which the delay may be off: 1 ms
 HEARD_GAIN, UNHEARD_GAIN, TRACE_GAIN = 0.5, 0.25, 0.04
 MISSING_RATIO = 2.0  # by which the listener is too quiet; another sound can only make it louder
-ABSENT_SHARE = 0.12  # less may be a mute, or a device's own canceller
 BAND_EDGES = np.unique(np.geomspace(4, 250, 33).round().astype(int)) - FIRST_BIN
 FLOOR_SHARE = 3e-6  # of a moment's power, in one band
 SAME_VOICE_RATIO = 0.15  # one speaker's sentences differ by less, and two speakers mostly by over 0.4
@@ -126,9 +125,7 @@ def try_path(pair: TrackPair, candidate: Candidate, times_s: np.ndarray) -> Tria
 
 
 def comings_and_goings(is_heard: np.ndarray, is_absent: np.ndarray) -> int:
-    """How often a path changes between the two for as long as a turn. 0 if it is seldom absent."""
-    if is_absent.sum() <= ABSENT_SHARE * np.sum(is_heard | is_absent):
-        return 0
+    """How often a path changes between the two for as long as a turn."""
     turns = []
     for run in np.split(np.arange(len(is_heard)), np.flatnonzero(np.diff(is_heard)) + 1):
         if is_heard[run].sum() >= SURE_MOMENTS:

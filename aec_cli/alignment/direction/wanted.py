@@ -8,7 +8,7 @@ turns. Once is enough if more speaks against it: it comes before its source, or 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from aec_cli.alignment.direction.coverage import ABSENT_SHARE, comings_and_goings, playing_moments_s, try_path
+from aec_cli.alignment.direction.coverage import comings_and_goings, playing_moments_s, try_path
 from aec_cli.alignment.direction.decision import Judgement, Reason, extent_s, post_peak_db
 from aec_cli.alignment.direction.relations import ACROSS_A_TABLE_S, TURNS
 from aec_cli.alignment.pair import TrackPair
@@ -20,6 +20,7 @@ from aec_cli.dsp.source import duration_s
 
 LONGEST_LATENCY_S = 1.0  # of a call; sound that comes earlier still is from a recorder that started early
 LONGEST_TURN_S = 12.0  # on average; longer spans may be a headset's
+ABSENT_SHARE = 0.12  # of the moments; fewer may be a mute
 MOST_WITNESSES = 2  # the best attested; each costs a trial
 
 
@@ -96,12 +97,13 @@ def _carries_a_part(
             is_suspect = True
     is_absent = trial.is_absent(witnesses)
     changes = comings_and_goings(trial.is_heard, is_absent)
-    if is_suspect or changes < TURNS:
-        return is_suspect and changes > 0
-    if not witnesses and trial.may_leave_a_trace():
+    if changes < (1 if is_suspect else TURNS):
         return False
-    is_by_the_clock = (times_s[-1] - times_s[0]) / (changes + 1) > LONGEST_TURN_S
-    return not (is_by_the_clock and trial.is_one_voice(trial.is_heard, is_absent))
+    if not (is_suspect or witnesses) and trial.may_leave_a_trace():
+        return False
+    is_seldom = is_absent.sum() < ABSENT_SHARE * (is_absent | trial.is_heard).sum()
+    is_by_the_clock = not is_suspect and (times_s[-1] - times_s[0]) / (changes + 1) > LONGEST_TURN_S
+    return not ((is_seldom or is_by_the_clock) and trial.is_one_voice(trial.is_heard, is_absent))
 
 
 def _lasting_echoes(judged: dict[Candidate, Judgement]) -> Sequence[Candidate]:
