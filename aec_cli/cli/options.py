@@ -102,7 +102,8 @@ recording = together(
         "delay_ms",
         "MS",
         "Fix the delay instead of searching for it: no drift, no jumps. "
-        "Positive where the microphone hears a sound later than the far-end file has it.",
+        "Positive where the microphone hears a sound later than the far-end file has it. "
+        "With one mixed recording, what repeats at this delay is taken for an echo.",
     ),
     max_delay,
     _number("--tail", "tail_s", "SECONDS", "How long the room rings.  [default: chosen from the recording]"),

@@ -126,11 +126,6 @@ def _cautions(graph: PathGraph, source: int, listener: int) -> Iterator[str]:
         )
     elif wanted := graph.wanted_between(source, listener):
         yield f"{what_is_shared(graph, wanted[0])}, so that is kept."
-    elif (echo := graph.between(source, listener)) and echo.judgement.is_a_doubtful_guess:
-        yield (
-            f"The sound that {mic} shares with {far} was taken for an echo only because it comes later; "
-            "listen to check that the talker is still there."
-        )
 
 
 def what_is_shared(graph: PathGraph, wanted: Link) -> str:

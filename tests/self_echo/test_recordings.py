@@ -170,7 +170,7 @@ def test_a_recording_with_no_echo_is_left_alone(name):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"algorithm": "lms"}, {"domain": "time"}, {"tail_s": 1}, {"delay_ms": 80}]
+    "settings", [{"algorithm": "lms"}, {"domain": "time"}, {"tail_s": 1}, {"delay_ms": 8}]
 )
 def test_what_needs_a_far_end_is_refused(settings):
     with pytest.raises(SettingsError, match=f"{next(iter(settings))}.* needs a far end"):

@@ -54,9 +54,9 @@ class Judgement:
         return self.reason in (Reason.TABLE, Reason.DECAY, Reason.LIKELIHOOD)
 
     @property
-    def is_a_doubtful_guess(self) -> bool:
-        """Each track holds sound that the other lacks, so the wrong guess would cost a voice."""
-        return not self.is_certain and self.likelihood is not None and self.likelihood.is_split
+    def is_a_risky_guess(self) -> bool:
+        """Only the delay speaks, and each track holds sound that the other lacks."""
+        return self.reason is Reason.DELAY and self.likelihood is not None and self.likelihood.is_split
 
 
 def judge(pair: TrackPair, candidates: Sequence[Candidate]) -> dict[Candidate, Judgement]:

@@ -39,7 +39,9 @@ def with_the_wanted_marked(
             marked[candidate] = replace(judgement, is_partial=True)
         elif judgement.reason is Reason.TABLE or (judgement.is_mix and not judgement.is_forward):
             continue
-        elif _is_partial(*(forward if judgement.is_forward else backward), judgement.is_copy):
+        elif judgement.is_a_risky_guess or _is_partial(
+            *(forward if judgement.is_forward else backward), judgement.is_copy
+        ):
             marked[candidate] = replace(judgement, is_partial=True, is_mix=False)
     # The strongest arrival of one voice may be now this reflection and now that.
     voices = [each for each, its in marked.items() if its.is_partial and not its.is_copy]
