@@ -28,7 +28,6 @@ HEARD_GAIN, UNHEARD_GAIN, TRACE_GAIN = 0.5, 0.25, 0.04
 MISSING_RATIO = 2.0  # by which the listener is too quiet; another sound can only make it louder
 BAND_EDGES = np.unique(np.geomspace(4, 250, 33).round().astype(int)) - FIRST_BIN
 FLOOR_SHARE = 3e-6  # of a moment's power, in one band
-SAME_VOICE_RATIO = 0.15  # one speaker's sentences differ by less, and two speakers mostly by over 0.4
 SURE_MOMENTS = 2  # one may be chance
 TURN_MOMENTS = 3  # a device's gate opens and closes faster than people take turns
 
@@ -57,8 +56,8 @@ class Trial:
         """Where it is missing. A device's own canceller only turns an echo down."""
         return bool(np.median(self.traces[self.is_missing]) > TRACE_GAIN)
 
-    def is_one_voice(self, some: np.ndarray, others: np.ndarray) -> bool:
-        """Whether the source's long-term spectrum is the same in both sets of moments, by Fisher's ratio."""
+    def difference(self, some: np.ndarray, others: np.ndarray) -> float:
+        """Between the source's long-term spectra in two sets of moments, as Fisher's ratio."""
         bands = np.add.reduceat(self.powers, BAND_EDGES, axis=2)[:, :, :-1]
         totals = bands.sum(axis=2, keepdims=True) + 1e-12
         levels = np.log(bands + FLOOR_SHARE * totals.mean(axis=1, keepdims=True))
@@ -67,7 +66,7 @@ class Trial:
         one, other = spectra[some], spectra[others]
         spread = (len(one) * one.var(axis=0) + len(other) * other.var(axis=0)) / (len(one) + len(other) - 2)
         ratio = np.mean((one.mean(axis=0) - other.mean(axis=0)) ** 2 / (spread + 1e-6))
-        return bool(ratio - 1 / len(one) - 1 / len(other) < SAME_VOICE_RATIO)  # less what chance gives
+        return float(ratio - 1 / len(one) - 1 / len(other))  # less what chance gives
 
     def goes_with(self, other: "Trial") -> bool:
         """Whether the other is heard in most of the moments in which this one is."""

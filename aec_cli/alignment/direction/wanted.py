@@ -21,6 +21,8 @@ from aec_cli.dsp.source import duration_s
 LONGEST_LATENCY_S = 1.0  # of a call; sound that comes earlier still is from a recorder that started early
 LONGEST_TURN_S = 12.0  # on average; longer spans may be a headset's
 ABSENT_SHARE = 0.12  # of the moments; fewer may be a mute
+# Of `Trial.difference`. One speaker stays under the first, and under the second through a device's canceller.
+OTHER_VOICE, OTHER_KIND_OF_SOUND = 0.15, 1.2
 MOST_WITNESSES = 2  # the best attested; each costs a trial
 
 
@@ -79,7 +81,9 @@ def _carries_a_part(
 ) -> bool:
     # No jump of the delay turns a room into a copy.
     rooms = [each for each in others if is_copy and post_peak_db(each) > ROOM_DB]
-    span_s = extent_s(candidate, [each for each in others if each not in rooms], duration_s(listener.source))
+    wanted = [each for each, its in others.items() if its.is_partial]
+    across_jumps = [each for each in others if each not in rooms + wanted]
+    span_s = extent_s(candidate, across_jumps, duration_s(listener.source))
     times_s = playing_moments_s(source, candidate, *span_s)
     # What the source has from the listener, a loudspeaker need not play.
     returned_s = joined(each for each, its in others.items() if its.is_partial or not its.is_forward).times_s
@@ -89,7 +93,10 @@ def _carries_a_part(
 
     pair = TrackPair.of(source, listener)
     trial = try_path(pair, candidate, times_s)
-    is_suspect, witnesses = ACROSS_A_TABLE_S < -candidate.clearest[0].delay_s < LONGEST_LATENCY_S, []
+    is_early = ACROSS_A_TABLE_S < -candidate.clearest[0].delay_s < LONGEST_LATENCY_S
+    # Music that is wanted matches again a bar later, though less often.
+    is_suspect = is_early or any(each.blocks() > candidate.blocks() for each in wanted)
+    witnesses = []
     for other in _lasting_echoes(others)[:MOST_WITNESSES]:
         witness = try_path(pair, other, times_s)
         if trial.goes_with(witness) and other.later_than(candidate) > 0:  # the air is faster than a call
@@ -101,11 +108,12 @@ def _carries_a_part(
     changes = comings_and_goings(trial.is_heard, is_absent)
     if changes < (1 if is_suspect else TURNS):
         return False
+    difference = trial.difference(trial.is_heard, is_absent)
     if not (is_suspect or witnesses) and trial.may_leave_a_trace():
-        return False
+        return difference > OTHER_KIND_OF_SOUND
     is_seldom = is_absent.sum() < ABSENT_SHARE * (is_absent | trial.is_heard).sum()
     is_by_the_clock = not is_suspect and (times_s[-1] - times_s[0]) / (changes + 1) > LONGEST_TURN_S
-    return not ((is_seldom or is_by_the_clock) and trial.is_one_voice(trial.is_heard, is_absent))
+    return difference > OTHER_VOICE or not (is_seldom or is_by_the_clock)
 
 
 def _lasting_echoes(judged: dict[Candidate, Judgement]) -> Sequence[Candidate]:
