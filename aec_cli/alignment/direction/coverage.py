@@ -123,12 +123,12 @@ def try_path(pair: TrackPair, candidate: Candidate, times_s: np.ndarray) -> Tria
     return Trial(gains, np.abs(by_lag[:, SLACK]), is_missing, powers)
 
 
-def comings_and_goings(is_heard: np.ndarray, is_absent: np.ndarray) -> int:
-    """How often a path changes between the two for as long as a turn."""
+def comings_and_goings(is_heard: np.ndarray, is_absent: np.ndarray, least_moments: int) -> int:
+    """How often a path changes between the two and stays unheard for at least so long."""
     turns = []
     for run in np.split(np.arange(len(is_heard)), np.flatnonzero(np.diff(is_heard)) + 1):
         if is_heard[run].sum() >= SURE_MOMENTS:
             turns.append(True)
-        elif is_absent[run].sum() >= SURE_MOMENTS and len(run) >= TURN_MOMENTS:
+        elif is_absent[run].sum() >= SURE_MOMENTS and len(run) >= least_moments:
             turns.append(False)
     return int(np.count_nonzero(np.diff(turns)))

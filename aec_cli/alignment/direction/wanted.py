@@ -8,7 +8,13 @@ turns. Once is enough if more speaks against it: it comes before its source, or 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from aec_cli.alignment.direction.coverage import comings_and_goings, playing_moments_s, try_path
+from aec_cli.alignment.direction.coverage import (
+    SURE_MOMENTS,
+    TURN_MOMENTS,
+    comings_and_goings,
+    playing_moments_s,
+    try_path,
+)
 from aec_cli.alignment.direction.decision import Judgement, Reason, extent_s, post_peak_db
 from aec_cli.alignment.direction.relations import ACROSS_A_TABLE_S, TURNS
 from aec_cli.alignment.pair import TrackPair
@@ -41,9 +47,7 @@ def with_the_wanted_marked(
             marked[candidate] = replace(judgement, is_partial=True)
         elif judgement.reason is Reason.TABLE or (judgement.is_mix and not judgement.is_forward):
             continue
-        elif judgement.is_a_risky_guess or _is_partial(
-            *(forward if judgement.is_forward else backward), judgement.is_copy
-        ):
+        elif _is_partial(*(forward if judgement.is_forward else backward), judgement):
             marked[candidate] = replace(judgement, is_partial=True, is_mix=False)
     # The strongest arrival of one voice may be now this reflection and now that.
     voices = [each for each, its in marked.items() if its.is_partial and not its.is_copy]
@@ -68,19 +72,27 @@ def _lacks_some(source: Survey, listener: Survey, copy: Candidate) -> bool:
 
 
 def _is_partial(
-    source: Survey, listener: Survey, candidate: Candidate, others: dict[Candidate, Judgement], is_copy: bool
+    source: Survey,
+    listener: Survey,
+    candidate: Candidate,
+    others: dict[Candidate, Judgement],
+    judgement: Judgement,
 ) -> bool:
     """The source's channels may each have a loudspeaker of their own, so it is enough to follow one."""
     channels = source.distinct_channels()
     parts = [source, *(source.channel(each) for each in channels if len(channels) > 1)]
-    return all(_carries_a_part(part, listener, candidate, others, is_copy) for part in parts)
+    return all(_carries_a_part(part, listener, candidate, others, judgement) for part in parts)
 
 
 def _carries_a_part(
-    source: Survey, listener: Survey, candidate: Candidate, others: dict[Candidate, Judgement], is_copy: bool
+    source: Survey,
+    listener: Survey,
+    candidate: Candidate,
+    others: dict[Candidate, Judgement],
+    judgement: Judgement,
 ) -> bool:
     # No jump of the delay turns a room into a copy.
-    rooms = [each for each in others if is_copy and post_peak_db(each) > ROOM_DB]
+    rooms = [each for each in others if judgement.is_copy and post_peak_db(each) > ROOM_DB]
     wanted = [each for each, its in others.items() if its.is_partial]
     across_jumps = [each for each in others if each not in rooms + wanted]
     span_s = extent_s(candidate, across_jumps, duration_s(listener.source))
@@ -95,7 +107,9 @@ def _carries_a_part(
     trial = try_path(pair, candidate, times_s)
     is_early = ACROSS_A_TABLE_S < -candidate.clearest[0].delay_s < LONGEST_LATENCY_S
     # Music that is wanted matches again a bar later, though less often.
-    is_suspect = is_early or any(each.blocks() > candidate.blocks() for each in wanted)
+    is_suspect = (
+        is_early or judgement.is_a_risky_guess or any(each.blocks() > candidate.blocks() for each in wanted)
+    )
     witnesses = []
     for other in _lasting_echoes(others)[:MOST_WITNESSES]:
         witness = try_path(pair, other, times_s)
@@ -105,7 +119,7 @@ def _carries_a_part(
             witnesses.append(witness)
             is_suspect = True
     is_absent = trial.is_absent(witnesses)
-    changes = comings_and_goings(trial.is_heard, is_absent)
+    changes = comings_and_goings(trial.is_heard, is_absent, SURE_MOMENTS if is_early else TURN_MOMENTS)
     if changes < (1 if is_suspect else TURNS):
         return False
     difference = trial.difference(trial.is_heard, is_absent)
