@@ -11,7 +11,15 @@ from aec_cli.result import Echo, Jump, Neighbour, Report, Side, Span, TrackRepor
 from aec_cli.settings import Settings
 
 if TYPE_CHECKING:
-    from aec_cli.api import cancel, cancel_files, compare, debleed, debleed_files
+    from aec_cli.api import (
+        cancel,
+        cancel_each,
+        cancel_each_file,
+        cancel_files,
+        compare,
+        debleed,
+        debleed_files,
+    )
     from aec_cli.filters.time_domain.identification import Identification, identify
 
 __version__ = "1.0.0"
@@ -28,6 +36,8 @@ __all__ = [
     "Span",
     "TrackReport",
     "cancel",
+    "cancel_each",
+    "cancel_each_file",
     "cancel_files",
     "compare",
     "debleed",
@@ -38,6 +48,8 @@ __all__ = [
 # Loaded on first use: numba takes half a second to import, and `--help` should not wait for it.
 _LAZY = {
     "cancel": "aec_cli.api",
+    "cancel_each": "aec_cli.api",
+    "cancel_each_file": "aec_cli.api",
     "cancel_files": "aec_cli.api",
     "compare": "aec_cli.api",
     "debleed": "aec_cli.api",

@@ -3,28 +3,28 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aec_cli.algorithms import USUALLY_COMPARED
-from aec_cli.dsp.source import Source, Stack, channels_of
+from aec_cli.dsp.source import Stack
 from aec_cli.engine.algorithm_specs import parse_algorithm_specs
-from aec_cli.engine.cancellation import cancelling
-from aec_cli.engine.debleeding import debleeding
-from aec_cli.engine.file_cancellation import FileRequest, cancel_named_files
-from aec_cli.engine.file_debleeding import debleed_open_files, open_with_outputs
-from aec_cli.engine.input_arrays import InputArrays, array_parts, array_source
-from aec_cli.engine.input_files import FileName, InputNames
-from aec_cli.engine.sides import Parts, cancelling_sides
+from aec_cli.engine.cleaning import cleaning
+from aec_cli.engine.files.inputs import FileName, InputNames
+from aec_cli.engine.files.to_files import FileRequest, cancel_named_files
+from aec_cli.engine.files.to_folder import clean_open_files, open_with_outputs
+from aec_cli.engine.input_arrays import one_array_job, several_tracks, two_sided_job
+from aec_cli.engine.job import Job, check_settings_for_each
+from aec_cli.engine.mixing import finished_mix
+from aec_cli.engine.reporting.reports import report_of
+from aec_cli.engine.timeline import on_one_timeline
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.result import Report, TrackReport
 from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
 from aec_cli.wording import in_python_terms
-
-AnyReport = TypeVar("AnyReport", Report, TrackReport)
 
 
 def cancel_files(
@@ -72,12 +72,10 @@ def cancel(
     if far is None and far_rate is not None:
         raise SettingsError("far_rate is given, but there is no far end.")
     if far is None:
-        cleaned, report = _cancel_channels(
-            array_parts(mic, rate, settings, near, echo_path), settings, Progress(progress)
-        )
-        return cleaned[:, 0] if np.ndim(mic) == 1 else cleaned, _reworded(report)
-    inputs = InputArrays.checked(far, mic, rate, settings, far_rate, near, echo_path)
-    ((result, report),) = _cancel_arrays(inputs, [settings], Progress(progress))
+        job = one_array_job(mic, rate, settings, near, echo_path)
+    else:
+        job = two_sided_job(far, mic, rate, settings, far_rate, near, echo_path)
+    ((result, report),) = _cancel_arrays(job, np.ndim(mic), [settings], Progress(progress))
     assert result is not None  # one filter that diverges raises
     return result, report
 
@@ -101,9 +99,40 @@ def compare(
     """
     settings = _checked(settings)
     by_label = parse_algorithm_specs(_labels(algorithms), _choices_for_all(settings))
-    inputs = InputArrays.checked(far, mic, rate, settings, far_rate, near, echo_path)
-    results = _cancel_arrays(inputs, list(by_label.values()), Progress(progress))
+    job = two_sided_job(far, mic, rate, settings, far_rate, near, echo_path)
+    results = _cancel_arrays(job, np.ndim(mic), list(by_label.values()), Progress(progress))
     return dict(zip(by_label, results, strict=True))
+
+
+def cancel_each_file(
+    inputs: FileName | Sequence[FileName],
+    out_dir: FileName,
+    settings: Settings | None = None,
+    *,
+    align: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> list[TrackReport]:
+    """Clean each file of all the others, exactly as `gmee-aec cancel --out-dir` does. A report for each.
+
+    With `align`, the outputs share one start, one length and one clock.
+    """
+    return _clean_into(inputs, out_dir, _checked(settings), Progress(progress), is_bleed=False, align=align)
+
+
+def cancel_each(
+    tracks: Sequence[ArrayLike] | np.ndarray,
+    rate: int | Sequence[int],
+    settings: Settings | None = None,
+    *,
+    align: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[list[np.ndarray] | np.ndarray, list[TrackReport]]:
+    """Return each track less its echo of the others, as float64 in the shape given, and a report for each.
+
+    The arguments are as for `debleed`. With `align`, the results share one start, one length and one clock.
+    """
+    job = Job(several_tracks(tracks, rate, "tracks"))
+    return _clean_each(job, tracks, _checked(settings), Progress(progress), align)
 
 
 def debleed_files(
@@ -117,12 +146,7 @@ def debleed_files(
 
     Of the settings, it takes `suppress`, `max_delay_s` and `threads`.
     """
-    names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    _check_file_names([*names, out_dir])
-    settings = _checked(settings)
-    with open_with_outputs(names, out_dir) as files:
-        outcome = debleed_open_files(files, settings, Progress(progress))
-    return [_reworded(report) for report in outcome.reports]
+    return _clean_into(inputs, out_dir, _checked(settings), Progress(progress), is_bleed=True)
 
 
 def debleed(
@@ -137,45 +161,66 @@ def debleed(
     `microphones` is a list of arrays, or one array of shape (frames, microphones). `rate` is in Hz: one for
     all, or one for each array of the list.
     """
-    arrays = [microphones] if isinstance(microphones, np.ndarray) else list(microphones)
-    rates = list(rate) if isinstance(rate, Sequence) else [rate] * len(arrays)
-    if not arrays or len(rates) != len(arrays):
-        raise AecError(f"microphones has {len(arrays)} arrays, and rate has {len(rates)}; give one for each.")
-    sources: list[Source]
-    if isinstance(microphones, np.ndarray):
-        together = array_source(microphones, rates[0], "microphones")
-        sources = channels_of(together)
-    else:
-        sources = [array_source(arrays[k], rates[k], f"microphones[{k}]") for k in range(len(arrays))]
-    with debleeding(sources, _checked(settings), Progress(progress)) as debled:
-        cleaned = [each.cleaned.read(0, each.cleaned.frames, np.float64) for each in debled]
-    reports = [_reworded(each.report) for each in debled]
-    if isinstance(microphones, np.ndarray):
-        return np.hstack(cleaned), reports
-    return [samples.reshape(np.shape(given)) for samples, given in zip(cleaned, arrays, strict=True)], reports
+    job = Job(several_tracks(microphones, rate, "microphones"), is_bleed=True)
+    return _clean_each(job, microphones, _checked(settings), Progress(progress))
+
+
+def _clean_into(
+    inputs: FileName | Sequence[FileName],
+    out_dir: FileName,
+    settings: Settings,
+    progress: Progress,
+    is_bleed: bool,
+    align: bool = False,
+) -> list[TrackReport]:
+    names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    _check_file_names([*names, out_dir])
+    with open_with_outputs(names, out_dir, align) as files:
+        (report,) = clean_open_files(files, settings, progress, is_bleed=is_bleed, align=align).reports
+    return list(_reworded(report).tracks)
+
+
+def _clean_each(
+    job: Job,
+    given: Sequence[ArrayLike] | np.ndarray,
+    settings: Settings,
+    progress: Progress,
+    align: bool = False,
+) -> tuple[list[np.ndarray] | np.ndarray, list[TrackReport]]:
+    check_settings_for_each(settings, job.is_bleed)
+    with cleaning(job, [settings], progress) as (result,):
+        sounds, reports = [each.result for each in result.tracks], list(_reworded(report_of(result)).tracks)
+        for k, placed in enumerate(on_one_timeline(job, result.plan.ties(), sounds) if align else ()):
+            sounds[k] = placed.sound
+            reports[k] = replace(reports[k], warnings=(*reports[k].warnings, *placed.warnings))
+        arrays = [each.read(0, each.frames, np.float64) for each in sounds]
+    if isinstance(given, np.ndarray):
+        return np.hstack(arrays), reports
+    return [
+        each[:, 0] if np.ndim(like) == 1 else each for each, like in zip(arrays, given, strict=True)
+    ], reports
 
 
 def _cancel_arrays(
-    inputs: InputArrays, requests: list[Settings], progress: Progress
+    job: Job, dimensions: int, requests: list[Settings], progress: Progress
 ) -> list[tuple[np.ndarray | None, Report]]:
+    """`dimensions` are those of the microphone as it was given."""
+    is_flat = dimensions == 1 or (requests[0].mic_channel is not None and not job.one_file)
     arrays: list[tuple[np.ndarray | None, Report]] = []
-    with cancelling(inputs.fars, inputs.mic, inputs.truth, requests, progress) as cancellation:
-        for each in cancellation.mixed([0.0] * len(inputs.fars)) if requests[0].mix else cancellation.results:
-            report = replace(
-                _reworded(each.report), error=each.report.error and in_python_terms(each.report.error)
-            )
-            arrays.append((inputs.shaped(each.cleaned) if each.cleaned else None, report))
+    with cleaning(job, requests, progress) as results:
+        for result in results:
+            report, sound = report_of(result), result.tracks[0].result
+            if report.error:
+                arrays.append((None, _reworded(report)))
+                continue
+            if result.is_to_be_mixed():
+                _, sound = finished_mix(result)
+                report = report.warning_of(sound.warnings)
+            elif job.one_file:
+                sound = Stack([result.result(index) for index in range(len(job.tracks))])
+            samples = sound.read(0, sound.frames, np.float64)
+            arrays.append((samples[:, 0] if is_flat and sound.channels == 1 else samples, _reworded(report)))
     return arrays
-
-
-def _cancel_channels(parts: Parts, settings: Settings, progress: Progress) -> tuple[np.ndarray, Report]:
-    with cancelling_sides(parts, settings, progress) as sides:
-        result: Source = Stack([sides.cleaned(part) for part in range(len(parts.sources))])
-        report = sides.report
-        if settings.mix and sides.cancellations:
-            _, result = sides.mixdown([0.0] * len(parts.sources))
-            report = replace(report, warnings=(*report.warnings, *result.warnings))
-        return result.read(0, result.frames, np.float64), report
 
 
 def _checked(settings: object) -> Settings:
@@ -219,5 +264,11 @@ def _check_file_names(names: Iterable[object]) -> None:
             )
 
 
-def _reworded(report: AnyReport) -> AnyReport:
-    return replace(report, warnings=tuple(map(in_python_terms, report.warnings)))
+def _reworded(report: Report) -> Report:
+    tracks = tuple(
+        replace(each, warnings=tuple(map(in_python_terms, each.warnings))) for each in report.tracks
+    )
+    warnings = tuple(map(in_python_terms, report.warnings))
+    return replace(
+        report, warnings=warnings, tracks=tracks, error=report.error and in_python_terms(report.error)
+    )

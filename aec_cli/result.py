@@ -1,6 +1,7 @@
 """What a run reports. Text, JSON and HTML are all drawn from this."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -73,6 +74,10 @@ class Report:
     far: str | None = None
     mic: str | None = None
     output: str | None = None
+    tracks: tuple["TrackReport", ...] = ()
+
+    def warning_of(self, warnings: Iterable[str]) -> "Report":
+        return replace(self, warnings=(*self.warnings, *warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -81,16 +86,17 @@ class Report:
 
 @dataclass(frozen=True, kw_only=True)
 class Neighbour:
-    """Another microphone, whose owner a track hears."""
+    """Another track, which a track hears."""
 
     microphone: int  # counted from 1
+    name: str
     delay_ms: float
     drift_ppm: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrackReport:
-    """What `debleed` did to one microphone. docs/reference.md defines each field."""
+    """What was done to one track. docs/reference.md defines each field."""
 
     microphone: int
     name: str
@@ -109,7 +115,10 @@ class TrackReport:
 
 
 def _as_json(report: Any) -> dict[str, Any]:
-    return {key: list(value) if isinstance(value, tuple) else value for key, value in asdict(report).items()}
+    def with_lists(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {key: list(value) if isinstance(value, tuple) else value for key, value in pairs}
+
+    return asdict(report, dict_factory=with_lists)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from aec_cli import Settings
 from aec_cli.dsp.levels import survey
 from aec_cli.dsp.source import ArraySource, Source, zero_padded
-from aec_cli.engine.self_cancellation import (
+from aec_cli.engine.filtering.self_cancellation import (
     SelfEchoRemoval,
     estimated_removal_db,
     find_self_echo,

@@ -9,7 +9,7 @@ from scipy.signal import resample_poly
 
 import aec_cli
 from aec_cli.dsp.stft import OVERLAP
-from aec_cli.engine import pipeline
+from aec_cli.engine.filtering import pipeline
 from training.simulator.scene import Scene
 from training.simulator.signals import RATE_HZ, chance, log_uniform
 

@@ -39,12 +39,12 @@ def search_residual(
     residual: Source,
     max_delay_s: float,
     pool: ThreadPool,
-    closely: bool,
+    may_return: bool,
 ) -> list[DelayEstimate]:
     """Correlation peaks between the source and what is left of the listener.
 
-    Where a path is known, the search is well beside it, or else `closely` along it, for a second path across
-    the same table.
+    Where a path is known, the search is well beside it, and if it `may_return`, along it too, for a second
+    path across the same table.
     """
     original = TrackPair.of(graph.tracks[source], graph.tracks[listener])
     # At the level that the listener had, so that what is too faint to matter stays under the search's floors.
@@ -54,10 +54,10 @@ def search_residual(
     if path is None:
         # With no room to hold it against, a find needs a second block to bear it out.
         peaks = _lasting(observe(pair, max_delay_s, pool, Progress()).peaks(), blocks=2)
-    elif closely:
-        peaks = _returning(path, TrackPair.of(left, graph.tracks[source]), pool)
     else:
         peaks = [*_beside(path, original, pair, pool), *_at_other_speeds(path, pair, max_delay_s, pool)]
+        if may_return:
+            peaks += _returning(path, TrackPair.of(left, graph.tracks[source]), pool)
     logger.info("residual: %d correlation peaks with %s", len(peaks), pair.source.name)
     return peaks
 

@@ -32,6 +32,9 @@ class Piece:
     def source_time_s(self, time_s: float) -> float:
         return self.speed * (time_s - self.delay_s(time_s))
 
+    def listener_time_s(self, source_time_s: float) -> float:
+        return (source_time_s / self.speed + self.delay_at_zero_s) / (1 - self.drift)
+
     def read(self, source: Source, start: float, count: int, rate: int, taps: int) -> np.ndarray:
         """(channels, count) from the listener's frame `start` on, at `rate`. The line is taken as endless."""
         step = round(self.speed * source.rate, 6) * (1 - self.drift) / rate

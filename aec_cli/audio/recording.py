@@ -1,7 +1,8 @@
 """An open recording, whatever it was decoded from."""
 
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import soundfile as sf
@@ -61,6 +62,15 @@ class Recording(AbstractContextManager["Recording"]):
         if channel is None or self.channels == 1:
             return self
         return Recording(self.origin, self.track, self._decoded, self._resources, channel - 1)
+
+    def moved(self, lead_s: float, frames: int) -> "Recording":
+        """For an output to be like, if that has silence before the sound. It is not to be read."""
+        like = copy(self)
+        # A WAV's own chunks hold time stamps. Its tags and markers are converted instead, as for any format.
+        header = replace(self.origin.header, is_wav=False, chunks=())
+        like.origin = replace(self.origin, header=header, has_named_tracks=False)
+        like.start_s, like.frames, like.copyable_codec = self.start_s - lead_s, frames, None
+        return like
 
     def read(self, start: int, count: int, dtype: DTypeLike = np.float32) -> np.ndarray:
         return zero_padded(self, start, count, dtype, lambda first, stop: self._read(first, stop, dtype))

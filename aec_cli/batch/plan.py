@@ -9,7 +9,7 @@ from aec_cli.audio.destination import input_identity
 from aec_cli.audio.formats import format_of
 from aec_cli.batch.patterns import SLOT, Pattern, wildcard_hint
 from aec_cli.batch.task import Result, Task
-from aec_cli.engine.input_files import InputNames
+from aec_cli.engine.files.inputs import InputNames
 from aec_cli.errors import AecError, SettingsError
 
 

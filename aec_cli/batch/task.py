@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from aec_cli.audio.destination import check_writable, make_folder
-from aec_cli.engine.input_files import InputNames
+from aec_cli.engine.files.inputs import InputNames
 from aec_cli.errors import AecError
 from aec_cli.result import Report
 from aec_cli.runtime.progress import Progress
@@ -72,7 +72,7 @@ def run_task(task: Task, settings: Settings, progress: Progress) -> Result:
 
 
 def _clean(task: Task, settings: Settings, progress: Progress) -> Report:
-    from aec_cli.engine.file_cancellation import FileRequest, cancel_named_files  # loads numba
+    from aec_cli.engine.files.to_files import FileRequest, cancel_named_files  # loads numba
 
     for path in task.products():
         make_folder(Path(path).parent)

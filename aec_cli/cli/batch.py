@@ -95,7 +95,7 @@ def batch(
     if scheduler == "":  # an unset shell variable, which Dask would take as a wish for a cluster of its own
         raise SettingsError("--scheduler takes an address like tcp://host:8786, not an empty one.")
     from aec_cli.batch.plan import Layout, make_plan
-    from aec_cli.engine.input_files import far_files_and_tracks
+    from aec_cli.engine.files.inputs import far_files_and_tracks
 
     far_files_and_tracks(far, settings)  # what would fail for every pair does so at once
     layout = Layout.parse(far, mic, output, near, echo_path, report)

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from aec_cli.cli import options
-from aec_cli.cli.running import run_and_warn
+from aec_cli.cli.running import run_and_warn, run_into_folder
+from aec_cli.errors import SettingsError
 from aec_cli.report.text import describe
 from aec_cli.settings import Settings
 
@@ -17,9 +18,14 @@ from aec_cli.settings import Settings
 @options.option(
     "-o",
     "--output",
-    required=True,
     metavar="FILE",
     help="Its extension picks the format; - is WAV on stdout.",
+)
+@options.option(
+    "--out-dir", metavar="FOLDER", help="Clean each file of all the others, and put the results there."
+)
+@options.option(
+    "--align", is_flag=True, help="With --out-dir, give the results one start, one length and one clock."
 )
 @options.yes
 @options.suppress
@@ -34,7 +40,9 @@ from aec_cli.settings import Settings
 def cancel(
     far: tuple[str, ...],
     mic: str,
-    output: str,
+    output: str | None,
+    out_dir: str | None,
+    align: bool,
     yes: bool,
     near: str | None,
     echo_path: str | None,
@@ -51,6 +59,7 @@ def cancel(
       gmee-aec cancel call.wav -o clean.wav
       gmee-aec cancel talk.mkv --mix -o final.mp4
       gmee-aec cancel ann.wav bob.wav me.wav -o clean.wav --report clean.html
+      gmee-aec cancel ann.wav bob.wav me.wav --out-dir clean --align
 
     FAR is what the loudspeaker played and MIC is what the microphone heard: any audio or video file, or
     - for a pipe. Their rates, lengths and starting times may differ. The output lines up with MIC.
@@ -58,12 +67,23 @@ def cancel(
     With no FAR, the sides are found among the channels or tracks of MIC, and each keeps its place.
     If it is one mixed sound, in which something is heard twice, that echo is removed, though less fully.
 
+    With --out-dir or --mix, every file is cleaned of the others, whoever was on loudspeakers.
+
     The report says what happened. It then gives ERLE, how many dB quieter the echo got, and with --echo-path
     MSD, how far the estimated echo path is from the true one.
     """
     settings = Settings(**choices)
-    from aec_cli.engine.file_cancellation import FileRequest
-    from aec_cli.engine.input_files import InputNames
+    if out_dir is not None:
+        for flag, value in ("-o", output), ("--near", near), ("--echo-path", echo_path):
+            if value is not None:
+                raise SettingsError(f"{flag} is for one output, and --out-dir gives each file its own.")
+        return run_into_folder([*far, mic], out_dir, settings, report, as_json, quiet, yes, align=align)
+    if output is None:
+        raise click.UsageError("Missing option '-o' / '--output', or '--out-dir' to clean every file.")
+    if align:
+        raise SettingsError("--align needs --out-dir, which gives each file an output to be moved in time.")
+    from aec_cli.engine.files.inputs import InputNames
+    from aec_cli.engine.files.to_files import FileRequest
 
     names = InputNames(far, mic, near, echo_path)
     (figures,) = run_and_warn(names, {settings.algorithm: FileRequest(settings, output)}, report, quiet, yes)

@@ -64,9 +64,9 @@ def compare(
     is then 1.
     """
     by_label = parse_algorithm_specs(labels, choices)
-    from aec_cli.engine.file_cancellation import FileRequest
-    from aec_cli.engine.input_files import InputNames
-    from aec_cli.engine.output_folder import output_folder
+    from aec_cli.engine.files.inputs import InputNames
+    from aec_cli.engine.files.output_folder import output_folder
+    from aec_cli.engine.files.to_files import FileRequest
 
     requests = {
         label: FileRequest(

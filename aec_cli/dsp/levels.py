@@ -13,6 +13,7 @@ SLICES_A_READ = 256
 # 16-bit dither. A larger share would discard real stereo, and with it the echo of the difference.
 COPY_SHARE = 3e-5
 SILENT_SHARE = 1e-6  # of the loudest channel's power; a channel under it holds only a converter's noise
+LOUD_SHARE = 0.03  # of the mean power
 INVERTED_CORRELATION = 0.3  # with the loudest channel; unrelated channels have a little, of either sign
 COUNTED_HZ = 8000  # so many samples a second are enough to tell how many are clipped
 MAX_BOOST = 30  # more would raise an unused channel's hiss to the level of the speech
@@ -37,6 +38,11 @@ class Survey:
 
     def sounds_until_s(self) -> float:
         return float(self._sounding_slices()[-1] + 1) * SLICE_S
+
+    def loud_before_s(self, time_s: float) -> float:
+        """For how long it is plainly heard before that time."""
+        before = self.slice_powers[: max(0, round(time_s / SLICE_S))]
+        return float(np.count_nonzero(before > LOUD_SHARE * self.slice_powers.mean())) * SLICE_S
 
     def longest_silence_s(self) -> float:
         """Before its last sound."""

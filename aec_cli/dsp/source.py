@@ -77,6 +77,28 @@ class Stack:
         return blocks[0] if len(blocks) == 1 else np.concatenate([block.T for block in blocks]).T
 
 
+class Difference:
+    """One source less others, which have its clock and its channels."""
+
+    def __init__(self, whole: Source, parts: Sequence[Source]) -> None:
+        self.name, self.rate, self.channels, self.frames = (
+            whole.name,
+            whole.rate,
+            whole.channels,
+            whole.frames,
+        )
+        self._whole, self._parts = whole, parts
+
+    def read(self, start: int, count: int, dtype: DTypeLike = np.float32) -> np.ndarray:
+        def read_inside(first: int, stop: int) -> np.ndarray:
+            block = self._whole.read(first, stop - first, dtype)
+            for part in self._parts:
+                block -= part.read(first, stop - first, dtype)
+            return block
+
+        return zero_padded(self, start, count, dtype, read_inside)
+
+
 class Channel(Mix):
     """One of another source's, counted from 1."""
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -11,52 +10,38 @@ from numpy.typing import ArrayLike
 
 from aec_cli import limits
 from aec_cli.audio.recording import check_limits
-from aec_cli.dsp.source import ArraySource, Source, channels_of
-from aec_cli.engine.input_files import check_far_count
-from aec_cli.engine.sides import Parts
+from aec_cli.dsp.source import ArraySource, channels_of
+from aec_cli.engine.files.inputs import check_far_count
+from aec_cli.engine.job import Job, OneFile, Role, Track
 from aec_cli.errors import AecError, SettingsError
-from aec_cli.metrics.truth import Truth
 from aec_cli.settings import Settings
 
 
-@dataclass(frozen=True)
-class InputArrays:
-    fars: list[ArraySource]
-    mic: ArraySource
-    truth: Truth
-    is_flat: bool  # whether a result of one channel is to have the shape (frames,)
-
-    @classmethod
-    def checked(
-        cls,
-        far: ArrayLike | Sequence[np.ndarray],
-        mic: ArrayLike,
-        rate: int,
-        settings: Settings,
-        far_rate: int | Sequence[int] | None,
-        near: ArrayLike | None,
-        echo_path: ArrayLike | None,
-    ) -> "InputArrays":
-        _check_no_tracks(settings)
-        played = _far_sources(far, rate if far_rate is None else far_rate, settings.far_channel)
-        heard = array_source(mic, rate, "mic", settings.mic_channel)
-        talker = None
-        if near is not None:
-            is_like_mic = _samples(near, "near").shape == np.shape(mic)
-            talker = array_source(near, rate, "near", settings.mic_channel if is_like_mic else None)
-        paths = None if echo_path is None else array_source(echo_path, rate, "echo_path")
-        is_flat = np.ndim(mic) == 1 or settings.mic_channel is not None
-        return cls(played, heard, Truth.checked(played, heard, talker, paths), is_flat)
-
-    def shaped(self, result: Source) -> np.ndarray:
-        """A result, shaped as the microphone was given."""
-        cleaned = result.read(0, result.frames, np.float64)
-        return cleaned[:, 0] if self.is_flat and cleaned.shape[1] == 1 else cleaned
+def two_sided_job(
+    far: ArrayLike | Sequence[np.ndarray],
+    mic: ArrayLike,
+    rate: int,
+    settings: Settings,
+    far_rate: int | Sequence[int] | None,
+    near: ArrayLike | None,
+    echo_path: ArrayLike | None,
+) -> Job:
+    """The microphone is its last track."""
+    _check_no_tracks(settings)
+    played = _far_sources(far, rate if far_rate is None else far_rate, settings.far_channel)
+    heard, talker = array_source(mic, rate, "mic", settings.mic_channel), None
+    if near is not None:
+        is_like_mic = _samples(near, "near").shape == np.shape(mic)
+        talker = array_source(near, rate, "near", settings.mic_channel if is_like_mic else None)
+    paths = None if echo_path is None else array_source(echo_path, rate, "echo_path")
+    return Job(
+        [*(Track(each, Role.FAR_END) for each in played), Track(heard, Role.MICROPHONE, talker)], None, paths
+    )
 
 
-def array_parts(
+def one_array_job(
     recording: ArrayLike, rate: int, settings: Settings, near: ArrayLike | None, echo_path: ArrayLike | None
-) -> Parts:
+) -> Job:
     """The channels of one array that holds both sides."""
     _check_no_tracks(settings)
     whole = array_source(recording, rate, "mic")
@@ -65,12 +50,29 @@ def array_parts(
         _check_channel("mic", whole.channels, channel)
     if picks[0] is not None and picks[0] == picks[1]:
         raise SettingsError(f"Channel {picks[0]} of mic cannot be both the microphone and the far end.")
-    fars, mics = ([] if channel is None else [channel - 1] for channel in picks)
     nears = [] if near is None else channels_of(array_source(near, rate, "near"))
     if nears and len(nears) != whole.channels:
         raise AecError(f"near has {len(nears)} channel(s), but must match mic with {whole.channels}.")
+    roles = {settings.far_channel: Role.FAR_END, settings.mic_channel: Role.MICROPHONE}
+    tracks = [
+        Track(source, roles.get(k + 1, Role.EITHER), nears[k] if nears else None, file="mic")
+        for k, source in enumerate(channels_of(whole) if whole.channels > 1 else [whole])
+    ]
     paths = None if echo_path is None else array_source(echo_path, rate, "echo_path")
-    return Parts("mic", channels_of(whole) if whole.channels > 1 else [whole], True, fars, mics, nears, paths)
+    return Job(tracks, OneFile("mic", are_channels=True), paths)
+
+
+def several_tracks(
+    given: Sequence[ArrayLike] | np.ndarray, rate: int | Sequence[int], name: str
+) -> list[Track]:
+    """From a list of arrays, or the channels of one."""
+    arrays = [given] if isinstance(given, np.ndarray) else list(given)
+    rates = list(rate) if isinstance(rate, Sequence) else [rate] * len(arrays)
+    if not arrays or len(rates) != len(arrays):
+        raise AecError(f"{name} has {len(arrays)} arrays, and rate has {len(rates)}; give one for each.")
+    if isinstance(given, np.ndarray):
+        return [Track(each, file=name) for each in channels_of(array_source(given, rates[0], name))]
+    return [Track(array_source(arrays[k], rates[k], f"{name}[{k}]")) for k in range(len(arrays))]
 
 
 def _far_sources(far: Any, rate: int | Sequence[int], channel: int | None) -> list[ArraySource]:

@@ -13,11 +13,11 @@ from aec_cli.alignment.pair import RATE, TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
 from aec_cli.alignment.timemap import TimeMap
 from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS
-from aec_cli.engine.filter_run import FilterRun
-from aec_cli.engine.verdicts import DEBLEED
+from aec_cli.engine.filtering.filter_run import FilterRun
 from aec_cli.metrics.residual import faint_likeness
 from aec_cli.wording import Wording, sentence
 
+DEBLEED = Wording("gmee-aec debleed", "aec_cli.debleed")
 CROSSTALK_DB = 20.0  # between two channels; a cable or a codec leaks less than this, and a mixer pans less
 ACROSS_A_ROOM_S = 0.08  # with a radio microphone's own latency
 FRAME_S, TRIED_FRAMES = 0.064, 600

@@ -1,4 +1,4 @@
-"""`--mix`: the cleaned microphone plus the far ends, each placed where its echo was."""
+"""`--mix`: one finished track, of all that were cleaned and all that needed nothing."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,37 +7,77 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from aec_cli.alignment.timemap import AlignedSource, TimeMap
-from aec_cli.dsp.source import Source, blocks_of, duration_s
+from aec_cli.dsp.source import Difference, Mix, Source, blocks_of, duration_s
+from aec_cli.engine.job import Role
+from aec_cli.engine.result import Cleaning
+from aec_cli.engine.timeline import as_mixed_into, by_the_files_times, lines_from, share_a_file
 
 LOWERED_PEAK = 0.99  # of a sum that would clip; at 1, rounding to whole samples would still clip it
 MAX_UNMENTIONED_CUT_S = 1.0  # recorders that were started together differ by less
 
 
 def mix_channels(tracks: Sequence[Source]) -> int:
-    """Stereo if any track is. More than two channels are averaged to one."""
-    return 2 if any(track.channels == 2 for track in tracks) else 1
+    return 2 if any(track.channels > 1 for track in tracks) else 1
+
+
+def finished_mix(cleaning: Cleaning) -> tuple[int, "Mixdown"]:
+    """The track whose clock and length it has, and the mix."""
+    plan, job = cleaning.plan, cleaning.plan.job
+    indices = [*job.having(Role.MICROPHONE), *job.having(Role.FAR_END)]
+    if not job.names_both_sides:
+        indices = list(dict.fromkeys([*plan.mixes[:1], *plan.echoes, *range(len(job.tracks))]))
+    base, added = indices[0], {index: cleaning.result(index) for index in indices if index not in plan.twins}
+    for mix in plan.mixes[1:]:
+        del added[mix]
+    for mix in plan.mixes[:1]:
+        # It may hold sound that no other track has, so it stands for its parts, less what they have lost.
+        removed = {k: Difference(job.tracks[k].source, [result]) for k, result in added.items()}
+        inside = as_mixed_into(job, plan.graph, mix, removed)
+        if mix not in plan.echoes or plan.is_apart(mix):
+            added[mix] = Difference(added[mix], [inside[k] for k in inside if k in cleaning.results])
+        added = {index: source for index, source in added.items() if index not in inside}
+
+    heard = {
+        each.index: each.time_map
+        for track in cleaning.tracks
+        if track.index == base
+        for each in track.references
+    }
+    lines, placed, unplaced = lines_from(job, plan.ties(), base), [], []
+    for index, source in added.items():
+        if index in heard and not share_a_file(job, base, index):
+            placed.append((source, heard[index]))  # with its jumps too
+        else:
+            placed.append(
+                (source, lines.get(index, by_the_files_times(job, base, index)).time_map(source.rate))
+            )
+            unplaced += [] if index in lines else [source.name]
+    mixdown = Mixdown(job.tracks[base].source, placed, mix_channels([job.tracks[k].source for k in indices]))
+    mixdown.warnings[:0] = [
+        f"With no echo to place it by, {name} was mixed in by the files' own times." for name in unplaced
+    ]
+    return base, mixdown
 
 
 class Mixdown:
-    """A `Source` on the microphone's clock, turned down if the sum would clip."""
+    """A `Source` on the clock of `base`, turned down if the sum would clip."""
 
-    def __init__(self, mic: Source, placed: Sequence[tuple[Source, TimeMap | float]]) -> None:
-        """Each far end comes with its time map, or else with the seconds by which it starts later."""
-        fars = [far for far, _ in placed]
-        self.name, self.rate, self.frames = mic.name, mic.rate, mic.frames
-        self.channels, self._tracks, self._gain = mix_channels([mic, *fars]), [mic], 1.0
+    def __init__(self, base: Source, placed: Sequence[tuple[Source, TimeMap]], channels: int) -> None:
+        self.name, self.rate, self.frames, self.channels = base.name, base.rate, base.frames, channels
+        self._tracks: list[Source] = []
+        self._gain = 1.0
         self.warnings: list[str] = []
-        for far, place in placed:
-            time_map = place if isinstance(place, TimeMap) else TimeMap.fixed(place)
-            self._tracks.append(AlignedSource(far, time_map, mic))
-            self.warnings += _cut_warnings(far, mic, time_map)
+        for source, time_map in placed:
+            is_in_place = time_map == TimeMap.fixed(0) and source.rate == base.rate
+            self._tracks.append(
+                _folded_down(source if is_in_place else AlignedSource(source, time_map, base))
+            )
+            self.warnings += _cut_warnings(source, base, time_map)
         peak = max(float(np.abs(block).max()) for block in blocks_of(self))
         if peak > 1:
             self._gain = LOWERED_PEAK / peak
-            names, lowered_db = (
-                " and ".join(each.name for each in fars or [mic]),
-                -20 * math.log10(self._gain),
-            )
+            names = " and ".join(source.name for source, _ in placed[1:] or placed)
+            lowered_db = -20 * math.log10(self._gain)
             self.warnings.append(
                 f"The mix with {names} would clip, so it was turned down by {lowered_db:.1f} dB."
             )
@@ -45,9 +85,16 @@ class Mixdown:
     def read(self, start: int, count: int, dtype: DTypeLike = np.float32) -> np.ndarray:
         total = np.zeros((count, self.channels), dtype)
         for track in self._tracks:
-            block = track.read(start, count, dtype)
-            total += block if track.channels <= 2 else block.mean(axis=1, keepdims=True)
+            total += track.read(start, count, dtype)
         return total * self._gain
+
+
+def _folded_down(source: Source) -> Source:
+    if source.channels <= 2:
+        return source
+    from aec_cli.audio.ffmpeg.downmix import stereo_weights  # PyAV is slow to import
+
+    return Mix(source, stereo_weights(source.channels))
 
 
 def _cut_warnings(far: Source, mic: Source, time_map: TimeMap) -> Iterator[str]:

@@ -20,7 +20,12 @@ class Truth:
 
     @classmethod
     def checked(
-        cls, fars: Sequence[Source], mic: Source, near: Source | None, echo_path: Source | None
+        cls,
+        fars: Sequence[Source],
+        mic: Source,
+        near: Source | None,
+        echo_path: Source | None,
+        is_traced: bool = False,
     ) -> "Truth":
         if near is not None and _shape(near) != _shape(mic):
             raise AecError(f"{near.name} has {_shape(near)}, but must match {mic.name} with {_shape(mic)}.")
@@ -28,7 +33,7 @@ class Truth:
             raise SettingsError(
                 f"{echo_path.name} is the echo path of one far end, but there are {len(fars)}."
             )
-        return cls(near, None if echo_path is None else _read_paths(fars[0], mic, echo_path))
+        return cls(near, None if echo_path is None else _read_paths(fars[0], mic, echo_path), is_traced)
 
     def shows_an_echo(self, mic: Source) -> bool:
         return self.near is not None and not have_equal_samples(mic, self.near)

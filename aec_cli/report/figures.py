@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from aec_cli.engine.ranking import is_rough
+from aec_cli.engine.reporting.ranking import is_rough
 from aec_cli.report.opening import in_words, is_own_echo
 from aec_cli.result import Report
 
@@ -95,7 +95,13 @@ def tuning(report: Report) -> str:
 
 
 def _alignment_rows(report: Report) -> list[Row]:
-    rows = [("delay", f"{report.delay_ms:z.1f} ms")]
+    delays = [
+        f"{echo.delay_ms:z.1f} ms from {echo.far.name}"
+        for echo in report.echoes
+        if echo.mic == report.echoes[0].mic
+    ]
+    has_several = len(delays) > 1 and not is_own_echo(report)
+    rows = [("delay", ", ".join(delays) if has_several else f"{report.delay_ms:z.1f} ms")]
     if abs(report.drift_ppm or 0) >= LEAST_SHOWN_DRIFT_PPM:
         rows.append(("drift", f"{report.drift_ppm:.1f} ppm"))
     if report.jumps:

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 from aec_cli.audio.tracks import MAX_TITLE_LETTERS
-from aec_cli.engine.ranking import estimate_cannot_rank, is_rough, leaders
+from aec_cli.engine.reporting.ranking import estimate_cannot_rank, is_rough, leaders
 from aec_cli.result import ALL_WAS_ECHO, Report, Side, Span, TrackReport, UntouchedReason
 from aec_cli.settings import Settings
 from aec_cli.wording import listed_spans
 
 AUDIBLE_DB = 1.0  # a smaller change is none to the ear
 LISTED_DELAYS = 3
+LONGEST_ECHO_MS = 2050  # a call or a loudspeaker delays sound by no more
 BECAUSE: dict[UntouchedReason, str] = {
     "no_echo": "no echo of the far end was found in it",
     "reversed": "the sound went the other way, from it to the far end. The files may be swapped",
@@ -58,35 +59,41 @@ def compare_opening(labels: Sequence[str], reports: Sequence[Report], settings: 
     return " ".join(filter(None, sentences))
 
 
-def debleed_opening(reports: Sequence[TrackReport]) -> str:
-    cleaned = sum(report.bleed_found for report in reports)
+def tracks_opening(reports: Sequence[TrackReport], kind: str) -> str:
+    """`kind` is what each track was to lose: "echo" or "bleed"."""
+    cleaned, what = (
+        sum(report.bleed_found for report in reports),
+        "microphone" if kind == "bleed" else "track",
+    )
     if cleaned == 0:
-        return "No microphone was found to hear another, so all were left untouched."
+        return f"No {what} was found to hear another, so all were left untouched."
     if cleaned < len(reports):
-        where = f"{cleaned} of the {len(reports)}"
+        where = f"{cleaned} of the {len(reports)} {what}s"
     else:
-        where = "both" if cleaned == 2 else f"all {cleaned}"
-    found = f"Bleed was found in {where} microphones."
+        where = {1: reports[0].name, 2: f"both {what}s"}.get(cleaned, f"all {cleaned} {what}s")
+    found = f"{kind.capitalize()} was found in {where}."
     removed_db = [report.removed_db for report in reports if report.removed_db is not None]
     if len(removed_db) < cleaned or min(removed_db) < AUDIBLE_DB or any(each.bleed_left for each in reports):
-        return found  # no one figure is true of all; each microphone's own sentence says more
+        return found  # no one figure is true of all; each track's own sentence says more
     least, most = round(min(removed_db)), round(max(removed_db))
     return f"{found} It is now about {least if least == most else f'{least} to {most}'} dB quieter."
 
 
-def track_summary(report: TrackReport, everyone: Sequence[TrackReport]) -> str:
+def track_summary(report: TrackReport, kind: str) -> str:
     if report.untouched_reason == "mic_silent":
         return "It is silent, so it is untouched."
+    if report.untouched_reason == "unclear":
+        return "The sound that it shares with another may be wanted, so it is untouched."
     if not report.bleed_found:
-        return "No bleed was found, so it is untouched."
-    heard = in_words([everyone[neighbour.microphone - 1].name for neighbour in report.hears])
+        return f"No {kind} was found, so it is untouched."
+    heard = f"{kind} from {in_words(list(dict.fromkeys(neighbour.name for neighbour in report.hears)))}"
     if report.bleed_left:
-        return f"Some of the bleed from {heard} can still be heard at {listed_spans(report.bleed_left)}."
+        return f"Some of the {heard} can still be heard at {listed_spans(report.bleed_left)}."
     if report.removed_db is None:
-        return f"The bleed from {heard} is never heard alone, so how much was removed cannot be measured."
+        return f"The {heard} is never heard alone, so how much was removed cannot be measured."
     if report.removed_db < AUDIBLE_DB:
-        return f"Hardly any of the bleed from {heard} could be removed."
-    return f"The bleed from {heard} is about {report.removed_db:.0f} dB quieter."
+        return f"Hardly any of the {heard} could be removed."
+    return f"The {heard} is about {report.removed_db:.0f} dB quieter."
 
 
 def is_own_echo(report: Report) -> bool:
@@ -130,7 +137,8 @@ def _echo(report: Report, settings: Settings, left: Sequence[Span] = ()) -> str:
 
 def _when(delay_ms: float) -> str:
     size = f"{abs(delay_ms):.0f} ms" if abs(delay_ms) < 999.5 else f"{abs(delay_ms) / 1000:.1f} s"
-    return f"{size} late" if round(delay_ms) >= 0 else f"{size} earlier than the far end's file has the sound"
+    is_an_echos_own = 0 <= round(delay_ms) <= LONGEST_ECHO_MS
+    return f"{size} late" if is_an_echos_own else f"in recordings that started about {size} apart"
 
 
 def _titled(side: Side) -> str:

@@ -1,17 +1,18 @@
-"""The page of `cancel` and `compare`: what happened, the recordings to listen to, the figures and plots."""
+"""The page of every command: what happened, and for each track its recordings, figures and plots."""
 
 from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
 
-from aec_cli.engine.file_cancellation import Outcome
-from aec_cli.engine.report_clips import ReportClips
+from aec_cli.engine.files.to_files import Outcome
+from aec_cli.engine.reporting.clips import TrackClips
 from aec_cli.report import figures, opening, players, plots, shapes
 from aec_cli.report.players import Caption
 from aec_cli.report.plots import Pen
 from aec_cli.report.rendering import render_page
 from aec_cli.result import Curve, Details
+from aec_cli.settings import Settings
 
 # With the budget for audio, this keeps the page under 20 MB: an output's pictures take up to 0.25 MB.
 MAX_DRAWN_OUTPUTS = len(plots.COLOURS) * len(plots.DASHES)
@@ -21,37 +22,56 @@ Pens = dict[int, Pen]  # for each output that is drawn, by the index of its repo
 
 def write_page(path: str, outcome: Outcome, labels: list[str] | None = None) -> None:
     """`labels` names each of a comparison's reports. The outcome must have its clips."""
-    assert outcome.clips is not None
-    labels = labels or [outcome.reports[0].algorithm]
-    most = 1 if outcome.reports[0].untouched_reason else MAX_DRAWN_OUTPUTS  # untouched, they are all alike
-    pens = {index: Pen.number(k) for k, index in enumerate(list(outcome.clips.outputs)[:most])}
+    reports, first, kind = outcome.reports, outcome.reports[0], outcome.each_loses
+    labels = labels or [first.algorithm]
+    beside = 2 if len(labels) == 1 else 1  # what was recorded, and what a sole filter removed
+    counts = [min(len(each.outputs), MAX_DRAWN_OUTPUTS) + len(each.fars) + beside for each in outcome.clips]
+    longest_s = players.longest_clip_s(sum(counts))
+    sections = [_section(clips, outcome.settings, labels, longest_s) for clips in outcome.clips]
+    if kind or len(sections) > 1:
+        for section, track in zip(sections, first.tracks, strict=True):
+            section |= {"summary": opening.track_summary(track, kind or "echo"), "output": track.output}
+    names = (
+        [each.output or each.name for each in first.tracks] if kind else [first.mic or outcome.clips[0].name]
+    )
     contents = {
-        **_words(outcome, labels),
-        **_curves(outcome, outcome.clips, labels, pens),
-        "group": _players(outcome, outcome.clips, labels, pens),
-        "pens": pens,
+        "kind": kind or "echo",
+        "title": opening.in_words(list(dict.fromkeys(PurePath(name).name for name in names))),
+        "opening": opening.tracks_opening(first.tracks, kind)
+        if kind
+        else opening.compare_opening(labels, reports, outcome.settings),
+        "warnings": figures.labelled_errors(labels, reports) + figures.labelled_warnings(labels, reports),
+        "labels": labels,
+        "settings": outcome.settings,
+        "sections": sections,
     }
-    render_page(path, "echo.html", contents)
+    render_page(path, "page.html", contents)
 
 
-def _words(outcome: Outcome, labels: list[str]) -> dict[str, object]:
-    reports, first = outcome.reports, outcome.reports[0]
+def _section(clips: TrackClips, settings: Settings, labels: list[str], longest_s: int) -> dict[str, object]:
+    """All that the page has of one track."""
+    reports, first = clips.reports, clips.reports[0]
+    most = 1 if first.untouched_reason else MAX_DRAWN_OUTPUTS  # untouched, they are all alike
+    pens = {index: Pen.number(k) for k, index in enumerate(list(clips.outputs)[:most])}
     is_comparison = len(reports) > 1 and first.untouched_reason is None
     return {
-        "title": PurePath(outcome.mic_name).name,
-        "opening": opening.compare_opening(labels, reports, outcome.settings),
-        "warnings": figures.labelled_errors(labels, reports) + figures.labelled_warnings(labels, reports),
-        "outcome": outcome,
+        "clips": clips,
         "first": first,
-        "labels": labels,
+        "pens": pens,
+        "summary": None,
+        "output": None,
+        "group": _players(clips, settings, labels, pens, longest_s),
         "table": figures.comparison(labels, reports) if is_comparison else None,
         "tunings": [figures.tuning(report) for report in reports],
         "notes": figures.comparison_notes(reports) if is_comparison else figures.report_rows(first),
+        **_curves(clips, labels, pens),
     }
 
 
-def _players(outcome: Outcome, clips: ReportClips, labels: list[str], pens: Pens) -> players.Group:
-    first = outcome.reports[0]
+def _players(
+    clips: TrackClips, settings: Settings, labels: list[str], pens: Pens, longest_s: int
+) -> players.Group:
+    first = clips.reports[0]
     compared = [(Caption("Before", "as recorded", Pen(plots.INK)), clips.mic)]
     for index, pen in pens.items():
         if first.untouched_reason is not None:
@@ -59,17 +79,20 @@ def _players(outcome: Outcome, clips: ReportClips, labels: list[str], pens: Pens
         elif len(labels) > 1:
             caption = Caption(f"After {labels[index]}", "", pen)
         else:
-            caption = Caption("After", "without the mix" if outcome.settings.mix else "", pen)
-        compared.append((replace(caption, marked=outcome.reports[index].echo_left), clips.outputs[index]))
+            caption = Caption("After", "without the mix" if settings.mix else "", pen)
+        compared.append((replace(caption, marked=clips.reports[index].echo_left), clips.outputs[index]))
     if len(labels) == 1 and first.untouched_reason is None:
         compared.append((players.REMOVED, clips.mic.less(clips.outputs[0])))
-    far_remark = "what was played" + (", lined up" if first.echo_found else "")
-    far = (Caption("Far end", far_remark, Pen(plots.GREY)), clips.far) if clips.far else None
-    return players.group(compared, first.duration_s, players.longest_clip_s(len(compared) + 1), far)
+    remark = "what was played" + (", lined up" if first.echo_found else "")
+    fars = [
+        (Caption("Far end" if len(clips.fars) == 1 else f"Far end {name}", remark, Pen(plots.GREY)), clip)
+        for name, clip in clips.fars
+    ]
+    return players.group(compared, first.duration_s, longest_s, fars)
 
 
-def _curves(outcome: Outcome, clips: ReportClips, labels: list[str], pens: Pens) -> dict[str, object]:
-    first = outcome.reports[0]
+def _curves(clips: TrackClips, labels: list[str], pens: Pens) -> dict[str, object]:
+    first = clips.reports[0]
     details = {index: clips.details[index] for index in pens if index in clips.details}
 
     def over_time(curves: dict[int, Curve | None], quantity: str) -> bytes | None:

@@ -1,12 +1,13 @@
 """The recordings on a page: each one's picture and sound, in groups that are compared with each other."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aec_cli.audio.clip import CHANNEL_BIT_RATE, encode_clip
-from aec_cli.engine.report_clips import Clip
+from aec_cli.engine.reporting.clips import Clip
 from aec_cli.report import plots, shapes
 from aec_cli.report.plots import Pen
 from aec_cli.result import Span
@@ -53,11 +54,11 @@ def longest_clip_s(players_on_page: int) -> int:
 
 
 def group(
-    compared: list[Captioned], duration_s: float, longest_s: int, far: Captioned | None = None
+    compared: list[Captioned], duration_s: float, longest_s: int, fars: Sequence[Captioned] = ()
 ) -> Group:
-    """The far end has a level of its own, which must not squeeze the scales of before and after."""
+    """A far end has a level of its own, which must not squeeze the scales of before and after."""
     captions, clips = [], []
-    for caption, clip in [*compared, far] if far else compared:
+    for caption, clip in [*compared, *fars]:
         captions.append(caption)
         clips.append(replace(clip, samples=clip.samples[: longest_s * clip.rate]))
     spectrograms = [shapes.spectrogram(clip) for clip in clips]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aec_cli.engine.report_clips import Clip
+from aec_cli.engine.reporting.clips import Clip
 from aec_cli.report import shapes
 from aec_cli.result import Curve, Jump, Span
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aec_cli.dsp.fourier import fast_size, rfft
-from aec_cli.engine.report_clips import Clip
+from aec_cli.engine.reporting.clips import Clip
 from aec_cli.result import Curve
 
 COLUMNS, ROWS, DECAY_POINTS = 800, 256, 120

@@ -1,5 +1,7 @@
 """Reports for a terminal: what happened, and then the figures."""
 
+from collections.abc import Sequence
+
 from aec_cli.report import figures, opening
 from aec_cli.result import Report, TrackReport
 from aec_cli.settings import Settings
@@ -11,7 +13,14 @@ def printable(text: str) -> str:
 
 
 def describe(report: Report, settings: Settings) -> str:
-    return _paragraphs([opening.cancel_opening(report, settings)], _labelled(figures.report_rows(report)))
+    each = [
+        f"{track.name}: {opening.track_summary(track, 'echo')}"
+        for track in report.tracks
+        if len(report.tracks) > 1
+    ]
+    return _paragraphs(
+        [opening.cancel_opening(report, settings)], each, _labelled(figures.report_rows(report))
+    )
 
 
 def describe_comparison(labels: list[str], reports: list[Report], settings: Settings) -> str:
@@ -22,11 +31,11 @@ def describe_comparison(labels: list[str], reports: list[Report], settings: Sett
     return _paragraphs(first_words, table, _labelled(figures.comparison_notes(reports)))
 
 
-def describe_tracks(reports: list[TrackReport]) -> str:
+def describe_tracks(reports: Sequence[TrackReport], kind: str) -> str:
     lines = []
     for report in reports:
-        lines += [f"{report.name} -> {report.output}", f"  {opening.track_summary(report, reports)}"]
-    return _paragraphs([opening.debleed_opening(reports)], lines)
+        lines += [f"{report.name} -> {report.output}", f"  {opening.track_summary(report, kind)}"]
+    return _paragraphs([opening.tracks_opening(reports, kind)], lines)
 
 
 def _in_columns(table: figures.Table) -> list[str]:

@@ -12,7 +12,7 @@ from scenes import RATE, at, conversation, ratio_db, table
 
 from aec_cli.audio.reading import open_file
 from aec_cli.cli import commands
-from aec_cli.engine import report_clips
+from aec_cli.engine.reporting import clips as report_clips
 
 WANTED, BLEED = table(conversation(16))
 TRACKS = np.transpose(WANTED) + np.transpose(BLEED)

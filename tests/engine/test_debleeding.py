@@ -135,7 +135,7 @@ def test_memory_does_not_grow_with_the_recording(tmp_path):
     assert peaks[2] < 1.1 * peaks[1]
 
 
-@pytest.mark.parametrize(("count", "cause"), [(0, "0 arrays"), (1, "one microphone"), (9, "limit of 8")])
+@pytest.mark.parametrize(("count", "cause"), [(0, "0 arrays"), (1, "one microphone"), (17, "limit of 16")])
 def test_too_few_or_too_many_microphones_are_refused(count, cause):
     with pytest.raises(AecError, match=cause):
         aec_cli.debleed([hiss(100)] * count, RATE)

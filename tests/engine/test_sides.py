@@ -93,10 +93,10 @@ def test_a_mix_that_is_taken_for_the_microphone_is_not_erased_unannounced():
     assert "mic held nothing but a copy of the far end" in report.warnings[0]
 
 
-def test_the_mix_of_two_channels_is_mono_with_the_far_end_where_its_echo_was():
-    mixed, placed = cancel(REMOTE, NEAR + ECHO, mix=True)[0], np.pad(REMOTE, (at(0.1), 0))[: at(24)]
-    gain = mixed[:, 0] @ placed / (placed @ placed)
-    assert mixed.shape == (at(24), 1) and ratio_db(ECHO, mixed[:, 0] / gain - NEAR - placed) > 22
+def test_the_mix_of_two_channels_is_mono_and_keeps_their_times():
+    mixed = cancel(REMOTE, NEAR + ECHO, mix=True)[0]
+    gain = mixed[:, 0] @ REMOTE / (REMOTE @ REMOTE)
+    assert mixed.shape == (at(24), 1) and ratio_db(ECHO, mixed[:, 0] / gain - NEAR - REMOTE) > 22
 
 
 def test_the_truth_gives_the_exact_figure():
@@ -111,8 +111,9 @@ def test_the_truth_gives_the_exact_figure():
 @pytest.mark.parametrize(
     ("channels", "settings", "cause"),
     [
-        (9, {}, "at most 8"),
-        (2, {"delay_ms": 5}, "pick them"),
+        (17, {}, "at most 16"),
+        (2, {"delay_ms": 5}, "needs a far end"),
+        (2, {"delay_ms": 50, "far_channel": 1}, "pick them"),
         (2, {"far_channel": 1, "mic_channel": 1}, "cannot be both"),
         (2, {"mic_channel": 3}, "no channel 3"),
     ],

@@ -6,7 +6,7 @@ from scenes import RATE, Scene, at, call, conversation, hiss
 
 import aec_cli
 from aec_cli import Settings, Span
-from aec_cli.engine.ranking import ranking_warnings
+from aec_cli.engine.reporting.ranking import ranking_warnings
 from aec_cli.report.figures import labelled_warnings
 from aec_cli.report.text import describe, describe_comparison
 
@@ -60,7 +60,7 @@ def test_a_delay_that_was_given_is_not_said_to_be_found():
         ({"erle_db": 50.0, "erle_seconds": 9.0}, "Where only the far end sounds, it is now about 50 dB"),
         ({"erle_db": 0.2}, "Hardly any"),
         ({"erle_db": -4.0, "erle_kind": "exact"}, "4 dB worse"),
-        ({"delay_ms": -2500.0}, "2.5 s earlier"),
+        ({"delay_ms": -2500.0}, "started about 2.5 s apart"),
     ],
 )
 def test_the_opening_follows_the_figures(figures, words):

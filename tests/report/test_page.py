@@ -13,9 +13,9 @@ from report.pages import Page, invented_report
 from aec_cli import AecError, Jump, Settings
 from aec_cli.audio.clip import CHANNEL_BIT_RATE
 from aec_cli.dsp.source import ArraySource
-from aec_cli.engine.file_cancellation import FileRequest, Outcome, cancel_named_files
-from aec_cli.engine.input_files import InputNames
-from aec_cli.engine.report_clips import LONGEST_CLIP_S, Clip, ReportClips, stretch_to_show
+from aec_cli.engine.files.inputs import InputNames
+from aec_cli.engine.files.to_files import FileRequest, Outcome, cancel_named_files
+from aec_cli.engine.reporting.clips import LONGEST_CLIP_S, Clip, TrackClips, stretch_to_show
 from aec_cli.metrics.erle import Energies
 from aec_cli.report import page as page_module
 from aec_cli.report import players, plots, shapes
@@ -34,8 +34,9 @@ def tone(frequency_hz, amplitude=0.5, rate=16000, seconds=1.0):
 def invented(far, mic, outputs, **figures):
     report = invented_report(**{"duration_s": len(mic.samples) / mic.rate} | figures)
     details = Details(Curve(np.arange(3.0), np.full(3, np.nan)), None, None, None, None)
-    clips = ReportClips(far, mic, dict(enumerate(outputs)), dict.fromkeys(range(len(outputs)), details))
-    return Outcome(["far.wav"], "mic.wav", [report] * len(outputs), clips, Settings())
+    reports, all_details = [report] * len(outputs), dict.fromkeys(range(len(outputs)), details)
+    clips = TrackClips("mic.wav", reports, [("far.wav", far)], mic, dict(enumerate(outputs)), all_details)
+    return Outcome(reports, [clips], Settings())
 
 
 def written(tmp_path, outcome, labels=("gmee",)):
@@ -150,9 +151,8 @@ def test_a_burst_is_drawn_at_its_time_frequency_and_level(seed):
 def test_names_stay_text(tmp_path):
     markup, clip = '"><blink>&amp; $\\frac{$ {{ 7 * 7 }}', tone(440)
     outcome = invented(clip, clip, [clip, clip], warnings=(f"{markup} was cut short.",))
-    page = written(
-        tmp_path, replace(outcome, far_names=["caf\udce9 通話.wav"], mic_name=markup), [markup, "b"]
-    )
+    named = replace(outcome.clips[0], fars=[("caf\udce9 通話.wav", clip)], name=markup)
+    page = written(tmp_path, replace(outcome, clips=[named]), [markup, "b"])
     assert "blink" not in {tag for tag, _ in page.elements}
     assert f"{markup} was cut short." in page.text and "caf\\udce9 通話.wav" in page.text
     assert f"After {markup}" in page.sounds()

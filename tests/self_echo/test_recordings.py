@@ -11,7 +11,7 @@ from aec_cli import Settings, SettingsError
 from aec_cli.dsp import segments
 from aec_cli.dsp.levels import survey
 from aec_cli.dsp.source import ArraySource
-from aec_cli.engine import self_cancellation as engine
+from aec_cli.engine.filtering import self_cancellation as engine
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.self_echo.search import Repetition

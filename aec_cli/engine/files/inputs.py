@@ -10,7 +10,8 @@ from typing import TypeVar
 from aec_cli import limits
 from aec_cli.audio.destination import input_identity
 from aec_cli.audio.reading import AudioFile, Recording, open_file
-from aec_cli.engine.track_choice import check_tracks_differ, picks_two_channels
+from aec_cli.engine.files.track_choice import check_tracks_differ, picks_two_channels
+from aec_cli.engine.job import Job, Role, Track
 from aec_cli.errors import SettingsError
 from aec_cli.settings import Settings, listed_values
 from aec_cli.wording import Wording, option, sentence
@@ -35,18 +36,20 @@ class InputNames:
 
 @dataclass(frozen=True)
 class InputFiles:
-    fars: list[Recording]
-    mic: Recording
-    near: Recording | None
-    echo_path: Recording | None
-    own_warnings: tuple[str, ...]
+    job: Job
+    recordings: list[Recording]  # those of the job's tracks
+    truths: Sequence[Recording | None] = ()
+    own_warnings: tuple[str, ...] = ()
+    file: AudioFile | None = None  # if the tracks are the parts of one
 
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> list[str]:
         """Complete only once the recordings have been read through."""
-        recordings = (*self.fars, self.mic, self.near, self.echo_path)
-        return self.own_warnings + tuple(
-            warning for each in recordings if each is not None for warning in each.warnings
-        )
+        recordings = [*self.recordings, *filter(None, self.truths)]
+        return [*self.own_warnings, *(warning for each in recordings for warning in each.warnings)]
+
+
+def track_of(recording: Recording, role: Role = Role.EITHER, near: Recording | None = None) -> Track:
+    return Track(recording, role, near, id(recording.origin), recording.start_s)
 
 
 @contextmanager
@@ -75,13 +78,10 @@ def open_input_files(
         if near is not None and near.channels == mic.channels:
             near = near.select(settings.mic_channel)
         is_own_far_end = mic in fars and not picks_two_channels(settings)
-        yield InputFiles(
-            fars=[far.select(settings.far_channel) for far in fars],
-            mic=mic.select(settings.mic_channel),
-            near=near,
-            echo_path=echo_path,
-            own_warnings=(_own_far_end_warning(mic),) if is_own_far_end else (),
-        )
+        warnings = (_own_far_end_warning(mic),) if is_own_far_end else ()
+        fars, mic = [far.select(settings.far_channel) for far in fars], mic.select(settings.mic_channel)
+        tracks = [*(track_of(far, Role.FAR_END) for far in fars), track_of(mic, Role.MICROPHONE, near)]
+        yield InputFiles(Job(tracks, None, echo_path), [*fars, mic], (near, echo_path), warnings)
 
 
 def far_files_and_tracks(fars: Sequence[Name], settings: Settings) -> list[tuple[Name, int | None]]:

@@ -1,16 +1,17 @@
 """What a page shows beside the figures: a short stretch of each signal, and each run's curves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from aec_cli.alignment.timemap import AlignedSource, TimeMap
 from aec_cli.dsp.source import Source, loudest_stretch
-from aec_cli.engine.cancellation import Cancellation
-from aec_cli.engine.debleeding import DebledTrack
-from aec_cli.engine.reporting import details_of
+from aec_cli.engine.job import Role
+from aec_cli.engine.reporting.reports import details_of
+from aec_cli.engine.result import Cleaning
 from aec_cli.metrics.erle import Energies
-from aec_cli.result import Details
+from aec_cli.result import Details, Report
 
 LONGEST_CLIP_S = 60.0
 WORST_SHARE = 1 / 6  # of a clip, that the worst stretch takes
@@ -27,45 +28,42 @@ class Clip:
 
 
 @dataclass(frozen=True)
-class ReportClips:
-    """The clips all cover the same stretch."""
+class TrackClips:
+    """One track's part of a page. The clips all cover the same stretch."""
 
-    far: Clip | None  # the first, aligned with the microphone
+    name: str
+    reports: list[Report]  # one for each request
+    fars: list[tuple[str, Clip]]  # by name, aligned with the microphone
     mic: Clip
     outputs: dict[int, Clip]  # by the index of the request, for the filters that did not diverge
     details: dict[int, Details]  # likewise, unless the microphone is untouched
     several_channels: bool = False
 
 
-@dataclass(frozen=True)
-class TrackClips:
-    """The same stretch of one microphone, before and after `debleed`."""
-
-    before: Clip
-    after: Clip
-    several_channels: bool
-
-
-def report_clips(cancellation: Cancellation) -> ReportClips:
-    mic, results = cancellation.mic.source, dict(enumerate(cancellation.results))
-    energies = {index: each.energies for index, each in results.items() if each.energies}
-    frames = stretch_to_show(mic, next(iter(energies.values()), None))
-    placed = zip(cancellation.fars, cancellation.time_maps, strict=True)
-    heard_first = sorted(placed, key=lambda each: each[1] is None)
-    fars = [AlignedSource(far.source, time_map or TimeMap.fixed(0), mic) for far, time_map in heard_first]
-    return ReportClips(
-        far=read_clip(fars[0], frames) if fars else None,
-        mic=read_clip(mic, frames),
-        outputs={index: read_clip(each.cleaned, frames) for index, each in results.items() if each.cleaned},
-        details={index: details_of(each.run, energies[index]) for index, each in results.items() if each.run},
-        several_channels=any(each.channels > 1 for each in [mic, *fars]),
-    )
-
-
-def track_clips(track: DebledTrack) -> TrackClips:
-    source = track.original
-    frames = stretch_to_show(source, track.energies)
-    return TrackClips(read_clip(source, frames), read_clip(track.cleaned, frames), source.channels > 1)
+def track_clips(cleanings: Sequence[Cleaning]) -> list[TrackClips]:
+    """Of each track that the reports are about, from a result for each request."""
+    job, clips = cleanings[0].plan.job, []
+    for versions in zip(*(each.tracks for each in cleanings), strict=True):
+        first, finished = versions[0], {k: each for k, each in enumerate(versions) if not each.report.error}
+        mic, energies = first.original, {k: each.energies for k, each in finished.items() if each.energies}
+        frames = stretch_to_show(mic, next(iter(energies.values()), None))
+        time_maps = {each.index: each.time_map for each in first.references}
+        if job.is_each_for_itself:  # each far end has a part of the page to itself
+            time_maps = {}
+        elif job.tracks[first.index].role is Role.MICROPHONE:
+            time_maps |= {k: TimeMap.fixed(0) for k in job.having(Role.FAR_END) if k not in time_maps}
+        fars = [AlignedSource(job.tracks[k].source, time_map, mic) for k, time_map in time_maps.items()]
+        shown = TrackClips(
+            name=mic.name,
+            reports=[each.report for each in versions],
+            fars=[(far.name, read_clip(far, frames)) for far in fars],
+            mic=read_clip(mic, frames),
+            outputs={k: read_clip(each.result, frames) for k, each in finished.items()},
+            details={k: details_of(each.run, energies[k]) for k, each in finished.items() if each.run},
+            several_channels=any(each.channels > 1 for each in [mic, *fars]),
+        )
+        clips.append(shown)
+    return clips
 
 
 def read_clip(source: Source, frames: range) -> Clip:

@@ -6,26 +6,32 @@ from dataclasses import replace
 import numpy as np
 
 from aec_cli.audio.recording import Recording
-from aec_cli.dsp.levels import Survey
 from aec_cli.dsp.source import Channel, Source, duration_s
-from aec_cli.engine.aligned_mic import AlignedMic
-from aec_cli.engine.filter_run import FilterRun
-from aec_cli.engine.verdicts import Verdict, echo_left_warnings
+from aec_cli.engine.filtering.aligned_mic import Reference
+from aec_cli.engine.filtering.filter_run import FilterRun
+from aec_cli.engine.plan import Plan
+from aec_cli.engine.reporting.verdicts import Verdict
+from aec_cli.engine.result import Cleaned, Cleaning
 from aec_cli.metrics.erle import Energies
 from aec_cli.metrics.residual import merged_s
 from aec_cli.metrics.truth import Truth
-from aec_cli.result import Curve, Details, Echo, Report, Side, Span
+from aec_cli.result import Curve, Details, Echo, Neighbour, Report, Side, Span, TrackReport
 from aec_cli.settings import Settings
 
 DELAY_POINTS = 4000
 
 
 def report_before_filtering(
-    aligned: AlignedMic, verdict: Verdict, settings: Settings, truth: Truth, elapsed_s: float
+    plan: Plan,
+    mic: Source,
+    references: Sequence[Reference],
+    verdict: Verdict,
+    settings: Settings,
+    truth: Truth,
+    elapsed_s: float,
 ) -> Report:
     """All that there is to say of an untouched microphone. The timing is that of the first reference."""
-    mic = aligned.mic.source
-    time_map, seconds = aligned.references[0].time_map if aligned.references else None, duration_s(mic)
+    time_map, seconds = references[0].time_map if references else None, duration_s(mic)
     is_measured = time_map is None and truth.near is not None
     return Report(
         algorithm=settings.algorithm,
@@ -33,6 +39,15 @@ def report_before_filtering(
         parameters={},
         echo_found=time_map is not None,
         untouched_reason=verdict.untouched_reason,
+        echoes=tuple(
+            Echo(
+                far=side_of(plan.job.tracks[each.index].source),
+                mic=side_of(mic),
+                delay_ms=1000 * each.time_map.delay_s(0),
+                drift_ppm=1e6 * each.time_map.mean_drift(seconds),
+            )
+            for each in references
+        ),
         delay_ms=1000 * time_map.delay_s(0) if time_map else None,
         drift_ppm=1e6 * time_map.mean_drift(seconds) if time_map else None,
         jumps=time_map.jumps() if time_map else (),
@@ -58,20 +73,6 @@ def report_on(run: FilterRun, energies: Energies, known: Report) -> Report:
         erle_seconds=min(known.duration_s, energies.seconds()),
         msd_db=run.msd_db(run.echo_path),
         convergence_s=energies.convergence_s(),
-        warnings=known.warnings + echo_left_warnings(run.cleaned.name, echo_left, run.settings),
-    )
-
-
-def echoes_in(aligned: AlignedMic, tracks: Sequence[Survey]) -> tuple[Echo, ...]:
-    mic = aligned.mic.source
-    return tuple(
-        Echo(
-            far=side_of(tracks[each.index].source),
-            mic=side_of(mic),
-            delay_ms=1000 * each.time_map.delay_s(0),
-            drift_ppm=1e6 * each.time_map.mean_drift(duration_s(mic)),
-        )
-        for each in aligned.references
     )
 
 
@@ -81,17 +82,49 @@ def side_of(source: Source) -> Side:
     return Side(source.name, channel=source.channel if isinstance(source, Channel) else None)
 
 
-def joined_reports(reports: Sequence[Report]) -> Report:
-    """Of several microphones in one recording: the first one's figures, and all that the others add."""
-    first = reports[0]
-    left_s = merged_s(
-        [(span.start_s, span.end_s) for each in reports for span in each.echo_left], first.duration_s
+def worst_first(cleaning: Cleaning) -> list[Cleaned]:
+    """By the echo removed, though a track whose truth is known comes before those that are estimated."""
+    return sorted(
+        cleaning.tracks, key=lambda each: (each.report.erle_kind != "exact", each.report.erle_db or 0)
     )
+
+
+def report_of(cleaning: Cleaning) -> Report:
+    """Of all the tracks: the worst one's figures, all that the others add, and each one's own."""
+    reports = [each.report for each in worst_first(cleaning)]
+    spans_s = [(span.start_s, span.end_s) for each in reports for span in each.echo_left]
+    warnings = [*(warning for each in reports for warning in each.warnings), *cleaning.doubts]
     return replace(
-        first,
+        reports[0],
         echoes=tuple(echo for each in reports for echo in each.echoes),
-        echo_left=tuple(Span(*span_s) for span_s in left_s),
-        warnings=tuple(dict.fromkeys(warning for each in reports for warning in each.warnings)),
+        echo_left=tuple(
+            Span(*span_s) for span_s in merged_s(spans_s, max(each.duration_s for each in reports))
+        ),
+        warnings=tuple(dict.fromkeys(warnings)),
+        tracks=tuple(map(track_report, cleaning.tracks)),
+    )
+
+
+def track_report(track: Cleaned) -> TrackReport:
+    report, heard = (
+        track.report,
+        [each.index for each in track.references] or [track.index] * len(track.report.echoes),
+    )
+    return TrackReport(
+        microphone=track.index + 1,
+        name=track.original.name,
+        bleed_found=report.echo_found,
+        untouched_reason=report.untouched_reason,
+        hears=tuple(
+            Neighbour(
+                microphone=index + 1, name=echo.far.name, delay_ms=echo.delay_ms, drift_ppm=echo.drift_ppm
+            )
+            for index, echo in zip(heard, report.echoes, strict=True)
+        ),
+        removed_db=report.erle_db,
+        bleed_left=report.echo_left,
+        duration_s=report.duration_s,
+        warnings=report.warnings,
     )
 
 

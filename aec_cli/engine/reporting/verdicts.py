@@ -1,23 +1,25 @@
 """What was found, in words for the user."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from aec_cli.alignment.direction.links import Link
-from aec_cli.alignment.paths import Path, PathGraph
+from aec_cli.alignment.paths import PathGraph
 from aec_cli.alignment.timing.estimates import BLOCK_S
 from aec_cli.dsp.levels import Survey
-from aec_cli.dsp.source import Source
-from aec_cli.engine.aligned_mic import AlignedMic, Reference
-from aec_cli.engine.filter_run import FilterRun
+from aec_cli.dsp.source import Source, duration_s
+from aec_cli.engine.filtering.aligned_mic import AlignedMic, Reference
+from aec_cli.engine.filtering.filter_run import FilterRun
+from aec_cli.engine.loopback import DEBLEED, why_no_loopback
+from aec_cli.engine.plan import Plan
 from aec_cli.result import ALL_WAS_ECHO, Span, UntouchedReason
 from aec_cli.settings import Settings
 from aec_cli.wording import LISTED_SPANS, Wording, clock, listed_spans, option, sentence
 
 CLIPPED_SHARE = 0.001  # of the samples; fewer are some peaks of speech, and cost no echo
 UNRECORDED_S = 15.0  # after a far end's last sound; a call may well end with one side's turn
-DEBLEED = Wording("gmee-aec debleed", "aec_cli.debleed")
+UNRECORDED_TALK_S = 3.0  # of sound before a far end's file starts; less is someone starting the recorders
 
 
 @dataclass(frozen=True)
@@ -26,32 +28,71 @@ class Verdict:
     untouched_reason: UntouchedReason | None = None
 
 
-def verdict_on(
-    graph: PathGraph, sources: Sequence[int], listener: int, aligned: AlignedMic, cleaned_too: Container[int]
-) -> Verdict:
-    mic, references = aligned.mic, {each.index: each for each in aligned.references}
-    if not references:
+def verdict_on(plan: Plan, listener: int, aligned: AlignedMic) -> Verdict:
+    graph, job, mic = plan.graph, plan.job, aligned.mic
+    named = [source for source in plan.sources_for(listener) if job.is_named(source, listener)]
+    if not aligned.references and job.is_each_for_itself:
+        return _why_one_of_several_is_untouched(plan, listener)
+    if not aligned.references:
+        sources = named or [each.listener for each in graph.paths if each.source == listener]
         reasons = [_why_no_reference(graph, source, listener) for source in sources]
         reason = next(
             (reason for reason, _ in reasons if reason not in ("no_echo", "far_silent")), reasons[0][0]
         )
         return Verdict(tuple(dict.fromkeys(warning for _, warning in reasons)), reason)
+
     warnings: list[str] = []
-    for source in sources:
+    found = [path.source for path in plan.echoes.get(listener, [])]
+    for source in sorted({*named, *found} - {each.index for each in aligned.references}):
         far = graph.tracks[source].source.name
-        if source not in references:
-            warnings.append(f"No echo of {far} was found in {mic.source.name}, so none of it was removed.")
-            continue
-        warnings += _rate_warnings(references[source], mic.source)
-        cautions = [] if source in cleaned_too else list(_cautions(graph, source, listener))
-        warnings += cautions
-        if cautions and references[source].returned_s:
+        if source in found:
             warnings.append(
-                f"The voice that is kept is hard to tell from the echo of {far}, so echo may be left while "
-                "it talks, and the suppressor, if it is on, may thin it."
+                f"{mic.source.name} hears more than one filter can follow, so the sound of {far} stays in it."
             )
-        warnings += _early_end_warnings(references[source], mic)
-    return Verdict((*warnings, *clipping_warnings(mic)))
+        else:
+            warnings.append(f"No echo of {far} was found in {mic.source.name}, so none of it was removed.")
+    for reference in aligned.references:
+        warnings += _rate_warnings(reference, mic.source)
+        if reference.index not in plan.echoes:  # or else it loses the talker in its turn
+            warnings += _cautions(graph, reference, listener)
+        warnings += _unrecorded_warnings(reference, mic, is_named=reference.index in named)
+    return Verdict((*warnings, *clipping_warnings(mic), *_channel_warnings(plan, mic)))
+
+
+def _why_one_of_several_is_untouched(plan: Plan, listener: int) -> Verdict:
+    """To hear no other is no fault in itself: its owner may wear headphones."""
+    graph, mic = plan.graph, plan.graph.tracks[listener]
+    name = mic.source.name
+    if mic.silent:
+        return Verdict((f"{name} is silent, so it is left untouched.",), "mic_silent")
+    doubts = [what_is_shared(graph, each) for each in graph.wanted if each.listener == listener]
+    for path in graph.paths:
+        if path.listener == listener and not path.judgement.is_mix:
+            other = graph.tracks[path.source].source.name
+            doubts.append(f"{name} and {other} share a sound, but it is unclear which has it first-hand")
+    if doubts:
+        remedy = ("if it is an echo, cancel the two alone, the far end first, with ", option("delay_ms"), ".")
+        return Verdict((sentence(f"{doubts[0]}, so {name} is left untouched; ", *remedy),), "unclear")
+    unheard = [f"No bleed from another microphone was found in {name}, so it is left untouched."]
+    return Verdict((*(unheard if plan.job.is_bleed else ()), *_channel_warnings(plan, mic)), "no_echo")
+
+
+def _channel_warnings(plan: Plan, mic: Survey) -> Iterator[str]:
+    if plan.job.is_bleed and len(mic.distinct_channels()) > 1:
+        yield f"The channels of {mic.source.name} count as one microphone, so bleed among them stays."
+
+
+def doubts_in_one_file(plan: Plan, runs: Mapping[int, FilterRun]) -> dict[int, str]:
+    """The parts that stay as they are though they hear another, each with a warning."""
+    file, graph = plan.job.one_file, plan.graph
+    if file is None or plan.job.names_both_sides:
+        return {}
+    reasons = {index: why_no_loopback(graph, index, run) for index, run in runs.items()}
+    for each in graph.wanted:
+        if not (runs or each.judgement.is_mix):
+            reasons[each.listener] = sentence(f"{what_is_shared(graph, each)}, so it stays")
+    remedy = sentence("; if it is an echo, pick the two with ", file.options_to_pick(), ".")
+    return {index: sentence(reason, remedy) for index, reason in reasons.items() if reason}
 
 
 def nothing_at_the_given_delay(fars: Sequence[Survey], mic: Survey) -> Verdict:
@@ -60,11 +101,21 @@ def nothing_at_the_given_delay(fars: Sequence[Survey], mic: Survey) -> Verdict:
     return Verdict((warning,), "no_echo")
 
 
-def result_warnings(run: FilterRun, paths: Sequence[Path]) -> Iterator[str]:
-    """Of what was taken and may have been a voice."""
-    mic, copies = run.cleaned.name, [path.judgement for path in paths if path.judgement.is_copy]
-    if copies and (energies := run.own_energies()).leaves_nothing():
-        if not energies.keeps_a_voice():
+def result_warnings(plan: Plan, listener: int, run: FilterRun, left: tuple[Span, ...]) -> Iterator[str]:
+    """Of what is left, and of what was taken and may have been a voice."""
+    mic, kind = run.cleaned.name, "bleed" if plan.job.is_bleed else "echo"
+    copies = [path.judgement for path in plan.echoes.get(listener, []) if path.judgement.is_copy]
+    if left and plan.job.is_each_for_itself:
+        yield f"Some {kind} is left in {mic} at {listed_spans(left)}."
+    elif left:
+        yield _echo_left_warning(mic, left, run.settings)
+    if (energies := run.own_energies()).leaves_nothing():
+        if plan.job.is_each_for_itself:
+            yield (
+                f"Nearly all of {mic} was removed as {kind}. That is right if nobody spoke into it; "
+                "if somebody did, use the original."
+            )
+        elif copies and not energies.keeps_a_voice():
             yield f"{mic} {ALL_WAS_ECHO}"
         elif any(each.is_mix for each in copies):
             yield f"Nearly all of {mic} was removed, because it is a mix of what was given as its far end."
@@ -86,11 +137,19 @@ def clipping_warnings(mic: Survey) -> Iterator[str]:
         )
 
 
-def _early_end_warnings(reference: Reference, mic: Survey) -> Iterator[str]:
-    far, last = reference.track, reference.time_map.pieces[-1]
-    end_s = (far.sounds_until_s() / last.speed + last.delay_at_zero_s) / (1 - last.drift)
+def _unrecorded_warnings(reference: Reference, mic: Survey, is_named: bool) -> Iterator[str]:
+    """No echo can be removed from before the far end's recorder started, or after it stopped."""
+    far, first, last = reference.track, reference.time_map.pieces[0], reference.time_map.pieces[-1]
+    start_s = first.listener_time_s(0)
+    if mic.loud_before_s(start_s) > UNRECORDED_TALK_S:
+        yield (
+            f"{far.source.name} starts only at {clock(start_s)} of {mic.source.name}, "
+            "so any echo before that is still there."
+        )
+    # One of several people may well be silent to the end.
+    end_s = last.listener_time_s(far.sounds_until_s() if is_named else duration_s(far.source))
     # A far end that has been as silent before may just have nothing to say.
-    if mic.sounds_until_s() - end_s > max(UNRECORDED_S, far.longest_silence_s()):
+    if mic.sounds_until_s() - end_s > max(UNRECORDED_S, far.longest_silence_s() if is_named else 0):
         yield (
             f"{far.source.name} has no sound after {clock(max(end_s, 0))} of {mic.source.name}, "
             f"which goes on until {clock(mic.sounds_until_s())}; "
@@ -115,17 +174,23 @@ def _rate_warnings(reference: Reference, mic: Source) -> Iterator[str]:
         )
 
 
-def _cautions(graph: PathGraph, source: int, listener: int) -> Iterator[str]:
-    far, mic = graph.tracks[source].source.name, graph.tracks[listener].source.name
-    if graph.returning(source, listener):
+def _cautions(graph: PathGraph, reference: Reference, listener: int) -> Iterator[str]:
+    far, mic = reference.track.source.name, graph.tracks[listener].source.name
+    if graph.returning(reference.index, listener):
         yield sentence(
-            f"{far} holds the talker of {mic} too, who is kept, so a little more echo may be left; "
-            "if they are two microphones in one room, ",
+            f"{far} holds the talker of {mic} too, who is kept, so a little more echo may be left; ",
+            Wording("--out-dir", "aec_cli.cancel_each"),
+            " cleans both, and so does ",
             DEBLEED,
-            " cleans both.",
+            ".",
         )
-    elif wanted := graph.wanted_between(source, listener):
+    elif wanted := graph.wanted_between(reference.index, listener):
         yield f"{what_is_shared(graph, wanted[0])}, so that is kept."
+    if reference.returned_s:
+        yield (
+            f"The voice that is kept is hard to tell from the echo of {far}, so echo may be left while "
+            "it talks, and the suppressor, if it is on, may thin it."
+        )
 
 
 def what_is_shared(graph: PathGraph, wanted: Link) -> str:
@@ -187,9 +252,7 @@ def _delay_option(link: Link, far: int) -> Wording:
     return option("delay_ms", round(1000 * (first if link.source == far else first.mirrored()).delay_s, 1))
 
 
-def echo_left_warnings(mic: str, spans: tuple[Span, ...], settings: Settings) -> tuple[str, ...]:
-    if not spans:
-        return ()
+def _echo_left_warning(mic: str, spans: tuple[Span, ...], settings: Settings) -> str:
     if settings.delay_ms is not None:
         remedy = ["try it without ", option("delay_ms")]
     elif settings.suppress == "off":
@@ -197,4 +260,4 @@ def echo_left_warnings(mic: str, spans: tuple[Span, ...], settings: Settings) ->
     else:
         remedy = ["if it went through a noise suppressor, use a recording from before that"]
         remedy += [] if settings.suppress == "strong" else [", or try ", option("suppress", "strong")]
-    return (sentence(f"Some echo of the far end is left in {mic} at {listed_spans(spans)}; ", *remedy, "."),)
+    return sentence(f"Some echo of the far end is left in {mic} at {listed_spans(spans)}; ", *remedy, ".")

@@ -8,7 +8,7 @@ from aec_cli.audio.formats import format_of
 from aec_cli.audio.recording import Recording
 from aec_cli.audio.writing import Output, open_output
 from aec_cli.dsp.source import Source, blocks_of
-from aec_cli.engine.input_files import FileName
+from aec_cli.engine.files.inputs import FileName
 from aec_cli.runtime.progress import Progress
 
 WRITING_WORK = 0.05  # of the cleaning's, for the progress bar

@@ -12,16 +12,17 @@ from aec_cli.alignment.gain import gain_under_talk_db
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
 from aec_cli.alignment.timemap import AlignedSource, TimeMap
-from aec_cli.alignment.timing.candidates import joined
+from aec_cli.alignment.timing.candidates import SAME_DELAY_S, joined
 from aec_cli.alignment.timing.estimates import in_blocks_of
 from aec_cli.alignment.wiener import FITTED_BLOCKS
 from aec_cli.dsp.levels import Survey
-from aec_cli.dsp.segments import HOP_S, plan_segments
+from aec_cli.dsp.segments import HOP_S, Segment, plan_segments
 from aec_cli.dsp.source import Source, Stack
 from aec_cli.filters.canceller import Signals
 from aec_cli.settings import DEFAULT_TAIL_S, Settings
 
 OWNER_MARGIN_DB = 10.0  # over an echo, where no return path shows how loud the microphone's own talker is
+COMPARED_EVERY_S = 0.1  # two alignments are compared at these steps
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,16 @@ class Reference:
     def channels(self) -> int:
         """That the filter sees."""
         return len(self.track.distinct_channels()) * len(self.delays_s)
+
+    def differs_from(self, other: "Reference", times_s: Sequence[float]) -> bool:
+        return self.time_map is not other.time_map and any(
+            abs(self.time_map.source_time_s(at_s) - other.time_map.source_time_s(at_s)) > SAME_DELAY_S
+            or self._is_echo_free(at_s) != other._is_echo_free(at_s)
+            for at_s in times_s
+        )
+
+    def _is_echo_free(self, time_s: float) -> bool:
+        return any(start_s <= time_s < end_s for start_s, end_s in self.echo_free_s)
 
 
 @dataclass(frozen=True)
@@ -75,6 +86,25 @@ class AlignedMic:
     def talker_is_returned(self, times_s: np.ndarray) -> np.ndarray:
         """Whether each time lies in a reference's `returned_s`."""
         return in_blocks_of(times_s, np.sort([at_s for each in self.references for at_s in each.returned_s]))
+
+    def layout(self) -> list[tuple[int, int, bool]]:
+        """If this changes, every segment does."""
+        return [(each.index, len(each.delays_s), each.holds_the_talker) for each in self.references]
+
+    def changed_segments(self, old: "AlignedMic") -> list[Segment]:
+        """Those that would be filtered differently now."""
+        mic, segments = self.mic.source, self.signals().segments
+        if self.layout() != old.layout():
+            return list(segments)
+        changed = []
+        for segment in segments:
+            times_s = np.arange(segment.start / mic.rate, segment.stop / mic.rate, COMPARED_EVERY_S)
+            if np.any(self.talker_is_returned(times_s) & ~old.talker_is_returned(times_s)) or any(
+                now.differs_from(was, times_s.tolist())
+                for was, now in zip(old.references, self.references, strict=True)
+            ):
+                changed.append(segment)
+        return changed
 
     def signals(self, tail_s: float = DEFAULT_TAIL_S) -> Signals:
         mic, level = self.mic.source, self.references[0].track.level

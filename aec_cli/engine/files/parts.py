@@ -1,0 +1,109 @@
+"""One file as a job: its tracks or channels, and the same file again with the cleaned ones in place."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from itertools import product
+
+from aec_cli.audio.formats import format_of
+from aec_cli.audio.reading import AudioFile, Recording, open_file
+from aec_cli.audio.tracks import default_track
+from aec_cli.audio.writing import Output, open_tracks_output
+from aec_cli.dsp.source import Source, Stack
+from aec_cli.engine.files.inputs import FileName, InputFiles, InputNames, track_of
+from aec_cli.engine.job import Job, OneFile, Role
+from aec_cli.engine.result import Cleaning
+from aec_cli.errors import AecError, SettingsError
+from aec_cli.settings import Settings, listed_values
+
+Pick = tuple[int, int | None]  # a track, and one of its channels or all of them; counted from 1
+
+
+@contextmanager
+def open_parts(names: InputNames, settings: Settings) -> Iterator[InputFiles]:
+    with ExitStack() as resources:
+        file = resources.enter_context(open_file(names.mic))
+        roles, one_file = _parts(file, settings)
+        recordings = [part_of(file.recording(track), channel) for track, channel in roles]
+        near, echo_path = (
+            None if name is None else resources.enter_context(open_file(name)).recording()
+            for name in (names.near, names.echo_path)
+        )
+        if (
+            near
+            and one_file.are_channels
+            and near.channels not in (1, file.tracks[recordings[0].track - 1].channels)
+        ):
+            raise AecError(f"{near.name} has {near.channels} channels, but must match {file.name}.")
+        tracks = [
+            track_of(each, role, near.select(each.channel if near.channels > 1 else None) if near else None)
+            for each, role in zip(recordings, roles.values(), strict=True)
+        ]
+        yield InputFiles(Job(tracks, one_file, echo_path), recordings, file=file)
+
+
+def _parts(file: AudioFile, settings: Settings) -> tuple[dict[Pick, Role], OneFile]:
+    """The picked parts, and unless both sides are picked, all the others of the same kind."""
+    usual = settings.mic_track or default_track(file.tracks).number
+    mics: list[Pick] = [(usual, settings.mic_channel)] if settings.mic_track or settings.mic_channel else []
+    far_tracks = list(dict.fromkeys(listed_values(settings.far_track))) or (
+        [usual] if settings.far_channel else []
+    )
+    fars: list[Pick] = [(track, settings.far_channel) for track in far_tracks]
+    are_channels = len(file.tracks) == 1 or (settings.far_channel is not None and far_tracks == [usual])
+    if are_channels:
+        # To pick the one track says nothing of its channels.
+        mics, fars = ([pick for pick in picks if pick != (usual, None)] for picks in (mics, fars))
+        others: list[Pick] = [(usual, channel + 1) for channel in range(file.recording(usual).channels)]
+    else:
+        others = [(each.number, None) for each in file.tracks if each.number not in dict([*mics, *fars])]
+    if any(mic == far or (mic[0] == far[0] and None in (mic[1], far[1])) for mic, far in product(mics, fars)):
+        raise SettingsError(f"The same part of {file.name} cannot be both the microphone and the far end.")
+    picks = sorted(
+        {*mics, *fars, *([] if mics and fars else others)}, key=lambda pick: (pick[0], pick[1] or 0)
+    )
+    roles = dict.fromkeys(fars, Role.FAR_END) | dict.fromkeys(mics, Role.MICROPHONE)
+    played = next((part for part, (track, _) in enumerate(picks) if track == usual), 0)
+    return {pick: roles.get(pick, Role.EITHER) for pick in picks}, OneFile(file.name, are_channels, played)
+
+
+def part_of(track: Recording, channel: int | None) -> Recording:
+    part = track.select(channel)
+    if part is not track:
+        part.name = f"channel {channel} of {track.name}"
+    return part
+
+
+def reassembled(whole: Recording, results: Mapping[Recording, Source]) -> Source:
+    """A track of a file, from the results for it or for some of its channels."""
+    by_channel = {
+        part.channel: result
+        for part, result in results.items()
+        if part.origin is whole.origin and part.track == whole.track
+    }
+    return by_channel.get(None) or Stack(
+        [by_channel.get(k + 1) or whole.select(k + 1) for k in range(whole.channels)]
+    )
+
+
+def same_file_again(
+    file: AudioFile, recordings: list[Recording], cleaning: Cleaning, path: FileName
+) -> tuple[Output, list[Source], list[str]]:
+    """The output, its tracks, and what there is to say of them."""
+    plan, holds_tracks = cleaning.plan, format_of(path).holds_tracks
+    twins = [twin for twin, first in plan.twins.items() if first in cleaning.results]
+    numbers = sorted(
+        {recordings[part].track for part in (*cleaning.results, *(twins if holds_tracks else ()))}
+    )
+    wholes = [file.recording(number) for number in numbers]
+    results = {each: cleaning.result(part) for part, each in enumerate(recordings)}
+    if len(file.tracks) > 1 and not holds_tracks:
+        warnings = [
+            f"{os.fsdecode(path)} holds only track {numbers[0]} of {file.name}; an .mkv would hold them all."
+        ]
+    else:
+        echoing = [mix for mix in plan.mixes if mix not in cleaning.results and cleaning.tracks[0].references]
+        warnings = [
+            f"{recordings[mix].name} is a mix of the others, which still holds the echo." for mix in echoing
+        ]
+    return open_tracks_output(path, wholes), [reassembled(whole, results) for whole in wholes], warnings

@@ -1,0 +1,88 @@
+"""Files in, and one output for each filter: check the names, open both ends, add what the files warn of."""
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from aec_cli.audio.writing import Output, check_destination, open_output
+from aec_cli.dsp.source import Source
+from aec_cli.engine.cleaning import cleaning
+from aec_cli.engine.files.inputs import FileName, InputFiles, InputNames, open_input_files
+from aec_cli.engine.files.parts import open_parts, same_file_again
+from aec_cli.engine.files.writing import WRITING_WORK, check_output, write_tracks
+from aec_cli.engine.mixing import finished_mix, mix_channels
+from aec_cli.engine.reporting.clips import TrackClips, track_clips
+from aec_cli.engine.reporting.reports import report_of
+from aec_cli.engine.result import Cleaning
+from aec_cli.result import Report
+from aec_cli.runtime.progress import Progress
+from aec_cli.settings import Settings
+
+
+@dataclass(frozen=True)
+class FileRequest:
+    """One filter to run, and the file for its output if that is wanted."""
+
+    settings: Settings
+    output: FileName | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    reports: list[Report]  # one for each request
+    clips: list[TrackClips]  # for each track, if they were asked for
+    settings: Settings  # the first request's, which chose what all share
+    each_loses: Literal["echo", "bleed"] | None = None  # if each track has an output of its own
+
+
+def cancel_named_files(
+    names: InputNames, wanted: Sequence[FileRequest], progress: Progress, with_clips: bool = False
+) -> Outcome:
+    """The first request's settings choose the tracks, the channels and whether to mix, for all."""
+    paths = [each.output for each in wanted if each.output is not None]
+    for path in paths:
+        check_destination(path, names.given())
+    shared, sole_output = wanted[0].settings, wanted[0].output if len(wanted) == 1 else None
+    working, writing = progress.split([1, WRITING_WORK])
+    with open_input_files(names, shared, sole_output) if names.fars else open_parts(names, shared) as inputs:
+        like = inputs.file.recording(inputs.recordings[0].track) if inputs.file else inputs.recordings[-1]
+        for path in paths:
+            check_output(path, like, mix_channels(inputs.recordings) if shared.mix else None)
+        job, outputs, remarks = replace(inputs.job, is_traced=with_clips), {}, {}
+        # No output takes its final name until all are written.
+        with ExitStack() as unfinished, cleaning(job, [each.settings for each in wanted], working) as results:
+            reports, clips = list(map(report_of, results)), track_clips(results) if with_clips else []
+            for k, step in enumerate(writing.split([1] * len(wanted))):
+                if (output := wanted[k].output) is not None and not reports[k].error:
+                    outputs[k], tracks, remarks[k] = _finished(inputs, results[k], output)
+                    write_tracks(unfinished.enter_context(outputs[k]), tracks, step)
+    progress.reach(1)
+    for k, report in enumerate(reports):
+        written = os.fsdecode(wanted[k].output or "") if k in outputs else None
+        warnings = [
+            *inputs.warnings(),
+            *(outputs[k].warnings if written else ()),
+            *report.warnings,
+            *remarks.get(k, ()),
+        ]
+        reports[k] = replace(
+            report,
+            warnings=tuple(dict.fromkeys(warnings)),
+            far=names.first_far(),
+            mic=os.fsdecode(names.mic),
+            output=written,
+            tracks=tuple(replace(each, output=written) for each in report.tracks),
+        )
+    return Outcome(reports, clips, shared)
+
+
+def _finished(inputs: InputFiles, result: Cleaning, path: FileName) -> tuple[Output, list[Source], list[str]]:
+    """The output, its tracks, and what there is to say of them."""
+    if result.is_to_be_mixed():
+        base, mix = finished_mix(result)
+        return open_output(path, inputs.recordings[base], mix_channels=mix.channels), [mix], mix.warnings
+    if inputs.file:
+        return same_file_again(inputs.file, inputs.recordings, result, path)
+    return open_output(path, inputs.recordings[-1]), [result.tracks[0].result], []

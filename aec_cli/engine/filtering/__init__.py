@@ -1,0 +1,1 @@
+"""Filtering the tracks that a plan names."""

@@ -1,0 +1,1 @@
+"""What was done to each track, in figures and words."""

@@ -1,0 +1,112 @@
+"""From the filters' runs to a result and a report for each track."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from aec_cli.alignment.paths import find_paths
+from aec_cli.dsp.source import Difference, Source
+from aec_cli.engine.filtering.aligned_mic import AlignedMic
+from aec_cli.engine.filtering.cancellers import Cancellers
+from aec_cli.engine.filtering.filter_run import FilterRun
+from aec_cli.engine.job import Role
+from aec_cli.engine.plan import Plan
+from aec_cli.engine.reporting.ranking import ranking_warnings
+from aec_cli.engine.reporting.reports import report_before_filtering, report_on
+from aec_cli.engine.reporting.verdicts import (
+    doubts_in_one_file,
+    nothing_at_the_given_delay,
+    result_warnings,
+    verdict_on,
+)
+from aec_cli.engine.result import Cleaned, Cleaning
+from aec_cli.runtime.progress import Progress
+from aec_cli.runtime.thread_pool import ThreadPool
+from aec_cli.settings import DEFAULT_MAX_DELAY_S
+
+CHANCE_GAIN_DB = 0.5  # that a filter gains where there is no echo, by fitting the talker a little
+
+
+def assess(plan: Plan, tried: Sequence[Cancellers], pool: ThreadPool) -> list[Cleaning]:
+    """One for each of those filters. With no `tracks`, no part of one file hears another."""
+    listeners = plan.aligned(tried[0].settings)
+    doubts = doubts_in_one_file(plan, tried[0].runs)
+    listeners = {index: aligned for index, aligned in listeners.items() if index not in doubts}
+    by_track = []
+    for index in _reported(plan, list(listeners), is_doubtful=bool(doubts)):
+        aligned = listeners.get(index, AlignedMic(plan.graph.tracks[index], ()))
+        by_track.append(_assessed(plan, index, aligned, tried, pool))
+    cleanings = []
+    for request in range(len(tried)):
+        tracks = [each[request] for each in by_track]
+        cleanings.append(
+            Cleaning(plan, tracks, {each.index: each.result for each in tracks}, tuple(doubts.values()))
+        )
+    return cleanings
+
+
+def _reported(plan: Plan, cleaned: list[int], is_doubtful: bool) -> Sequence[int]:
+    """Those that were cleaned, or else the one that the user meant, so that the report says why not."""
+    job = plan.job
+    if job.is_each_for_itself:
+        return range(len(job.tracks))
+    if cleaned or job.names_both_sides:
+        return cleaned or job.having(Role.MICROPHONE)
+    swapped = (each for each in plan.graph.paths if plan.is_an_echo(each) and not is_doubtful)
+    return [each.source for each in swapped if each.listener in plan.sources_for(each.source)][:1]
+
+
+def _assessed(
+    plan: Plan, index: int, aligned: AlignedMic, tried: Sequence[Cancellers], pool: ThreadPool
+) -> list[Cleaned]:
+    original = plan.job.tracks[index].source
+    runs = [each.runs.get(index) if aligned.references else None for each in tried]
+    verdict = verdict_on(plan, index, aligned)
+    if (
+        plan.settings.delay_ms is not None
+        and len(runs) == 1
+        and runs[0]
+        and _has_no_echo(plan, index, runs[0], pool)
+    ):
+        verdict = nothing_at_the_given_delay([each.track for each in aligned.references], aligned.mic)
+        aligned, runs = replace(aligned, references=()), [None]
+
+    energies = {run: run.energies() for run in runs if run}
+    # An estimated ERLE is fair only over the seconds in which no run heard the talker.
+    counted = np.all([each.counted for each in energies.values()], axis=0)
+    truth = plan.truth(index, [each.index for each in aligned.references])
+    results = []
+    for cancellers, run in zip(tried, runs, strict=True):
+        report = report_before_filtering(
+            plan, original, aligned.references, verdict, cancellers.settings, truth, cancellers.elapsed_s
+        )
+        cleaned = Cleaned(index, original, original, report, aligned.references)
+        if cancellers.error:
+            cleaned = replace(cleaned, report=replace(report, error=cancellers.error, speed=0.0))
+        elif run:
+            fair = replace(energies[run], counted=counted)
+            report = report_on(run, fair, report)
+            report = report.warning_of(result_warnings(plan, index, run, report.echo_left))
+            cleaned = replace(
+                cleaned, result=_result(plan, index, run), report=report, run=run, energies=fair
+            )
+        results.append(cleaned)
+    doubts = ranking_warnings([each.report for each in results])
+    return [replace(each, report=each.report.warning_of(doubts)) for each in results]
+
+
+def _result(plan: Plan, index: int, run: FilterRun) -> Source:
+    if not plan.is_apart(index):
+        return run.cleaned
+    return Difference(plan.job.tracks[index].source, [Difference(run.aligned.mic.source, [run.cleaned])])
+
+
+def _has_no_echo(plan: Plan, listener: int, run: FilterRun, pool: ThreadPool) -> bool:
+    """Where a delay was given: the filter gains nothing, and the search would have found nothing either."""
+    # The paper's filters may be slow on purpose, so their gain says nothing of the recording.
+    if run.settings.domain == "time" or run.filter_gain_db() > CHANCE_GAIN_DB:
+        return False
+    pairs = [(source, listener) for source in plan.job.having(Role.FAR_END)]
+    graph = find_paths(plan.graph.tracks, DEFAULT_MAX_DELAY_S, pool, Progress(), pairs)
+    return not (graph.paths or graph.wanted)
