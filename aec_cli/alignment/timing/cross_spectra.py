@@ -25,6 +25,7 @@ VOICE_BINS = slice(77, 870)  # 300 Hz to 3.4 kHz, which the smallest loudspeaker
 RADIANS_A_SECOND = 2 * np.pi * RATE / SIZE * np.arange(BINS)
 FRAMES_A_BLOCK = round(BLOCK_S * RATE / HOP)
 PLAYING_ENERGY = 0.1 * FRAMES_A_BLOCK * 3 / 16 * SIZE**2  # of a block that is 10 dB under unit level
+SILENT_SHARE = 1e-5  # of that; what a codec makes of silence is fainter, and much alike in every track
 BLOCKS_A_SPAN = 8  # summed in phase; longer spans find drift more exactly, but more often hold a jump
 BLOCKS_A_CHAPTER = 32  # share one drift
 SPAN_TOLERANCE_S = 0.025  # a coarse estimate further than this from a span's line starts a new span
@@ -164,7 +165,9 @@ def read_cross_spectra(pair: TrackPair, line: Piece) -> CrossSpectra:
         far_energies.append(_block_energies(played))
     far_energy = np.sum(far_energies, axis=0)
     gains_db = 10 * np.log10(_block_energies(heard) / far_energy)
-    return CrossSpectra(line, np.stack(cross), gains_db, far_energy > PLAYING_ENERGY)
+    span = CrossSpectra(line, np.stack(cross), gains_db, far_energy > PLAYING_ENERGY)
+    span.blank(far_energy < SILENT_SHARE * PLAYING_ENERGY)
+    return span
 
 
 def _block_energies(spectra: np.ndarray) -> np.ndarray:
