@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from aec_cli.alignment.direction.decision import Judgement, judge, post_peak_db
-from aec_cli.alignment.direction.links import Link, first_hand, links_between, partial_links
+from aec_cli.alignment.direction.links import Link, first_hand, links_between, overhears, partial_links
+from aec_cli.alignment.direction.third_tracks import first_hand_sound, has_a_common_cause
 from aec_cli.alignment.direction.wanted import with_the_wanted_marked
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.timemap import TimeMap
@@ -82,6 +83,7 @@ def find_paths(
     observe          timing      onsets → coarse delay → drift → a correlation peak for each second
     find_candidates  timing      peaks that share a delay
     judge            direction   which way each candidate's sound went
+    (third_tracks)   direction   which of them a third track explains
     (wanted)         direction   which of them are no echo, either way
     links_between    direction   the candidates that went one way are one link
     first_hand       direction   less what a source only overheard
@@ -101,12 +103,25 @@ def _graph_from(
 ) -> PathGraph:
     links: list[Link] = []
     wanted: list[Link] = []
-    for (first, second), seen in observations.items():
+    judgements = {
+        (first, second): judge(TrackPair.of(tracks[first], tracks[second]), seen.candidates())
+        for (first, second), seen in observations.items()
+    }
+    heard = first_hand([link for ends, judged in judgements.items() for link in links_between(ends, judged)])
+    for (first, second), judged in judgements.items():
         logger.info("forward is from %s to %s", tracks[first].source.name, tracks[second].source.name)
-        judged = judge(TrackPair.of(tracks[first], tracks[second]), seen.candidates())
-        judged = with_the_wanted_marked(tracks[first], tracks[second], judged)
+        if unrelated := [each for each in judged if has_a_common_cause(each, first, second, heard)]:
+            judged = judge(
+                TrackPair.of(tracks[first], tracks[second]),
+                [each for each in judged if each not in unrelated],
+            )
+        judged = with_the_wanted_marked(
+            first_hand_sound(tracks[first], first, second, heard),
+            first_hand_sound(tracks[second], second, first, heard),
+            judged,
+        )
         _log_candidates(judged)
-        links += links_between((first, second), judged)
+        links += links_between((first, second), judged, unrelated)
         wanted += partial_links((first, second), judged)
 
     paths = []
@@ -116,6 +131,9 @@ def _graph_from(
         time_map, echo_free_s, tracker = map_path(
             TrackPair.of(source, listener), link.own, link.foreign, seen, pool
         )
+        # Such a source has sound that was never played, and whose absence looks like a headset.
+        if any(overhears(link.source, link.listener, other) for other in links):
+            echo_free_s = []
         untouched_s = union([*echo_free_s, *_in_common_s(wanted, link)])
         paths.append(Path(**vars(link), time_map=time_map, echo_free_s=tuple(untouched_s), tracker=tracker))
         _log(paths[-1], source.source.name, listener.source.name)

@@ -39,13 +39,8 @@ def search_residual(
     residual: Source,
     max_delay_s: float,
     pool: ThreadPool,
-    may_return: bool,
 ) -> list[DelayEstimate]:
-    """Correlation peaks between the source and what is left of the listener.
-
-    Where a path is known, the search is well beside it, and if it `may_return`, along it too, for a second
-    path across the same table.
-    """
+    """Correlation peaks between the source and what is left of the listener, well beside any known path."""
     original = TrackPair.of(graph.tracks[source], graph.tracks[listener])
     # At the level that the listener had, so that what is too faint to matter stays under the search's floors.
     left = replace(graph.tracks[listener], source=residual)
@@ -56,8 +51,6 @@ def search_residual(
         peaks = _lasting(observe(pair, max_delay_s, pool, Progress()).peaks(), blocks=2)
     else:
         peaks = [*_beside(path, original, pair, pool), *_at_other_speeds(path, pair, max_delay_s, pool)]
-        if may_return:
-            peaks += _returning(path, TrackPair.of(left, graph.tracks[source]), pool)
     logger.info("residual: %d correlation peaks with %s", len(peaks), pair.source.name)
     return peaks
 
@@ -103,8 +96,11 @@ def _beside(path: Path, original: TrackPair, pair: TrackPair, pool: ThreadPool) 
     return _believable(list(found.values()), path, original, pair)
 
 
-def _returning(path: Path, back: TrackPair, pool: ThreadPool) -> list[DelayEstimate]:
-    """What is left of the listener is a return path's source, so it is searched for the other way round."""
+def search_for_a_return(
+    graph: PathGraph, path: Path, residual: Source, pool: ThreadPool
+) -> list[DelayEstimate]:
+    """Close beside a path, for one that runs the other way across the same table, from the residual."""
+    back = TrackPair.of(replace(graph.tracks[path.listener], source=residual), graph.tracks[path.source])
     peaks = follow(back, path.own.mirrored().estimates, all_blocks(back), pool, Progress()).peaks
     return [replace(each, gain_db=gain_under_talk_db(back, [each])).mirrored() for each in peaks]
 

@@ -39,12 +39,21 @@ class Link:
         return delays_s[:MOST_SECONDARY_PATHS]
 
 
-def links_between(tracks: tuple[int, int], judged: Mapping[Candidate, Judgement]) -> list[Link]:
-    """Those that may be an echo."""
+def links_between(
+    tracks: tuple[int, int], judged: Mapping[Candidate, Judgement], unrelated: Sequence[Candidate] = ()
+) -> list[Link]:
+    """Those that may be an echo. The `unrelated` candidates went neither way."""
     mixes_first = sorted(judged.items(), key=lambda each: not each[1].is_mix)
     forward = [(each, its, its.is_forward and not its.is_partial) for each, its in mixes_first]
     backward = [(each.mirrored(), its, not (its.is_forward or its.is_partial)) for each, its in mixes_first]
-    links = [link for link in (_link(*tracks, forward), _link(*tracks[::-1], backward)) if link]
+    links = [
+        link
+        for link in (
+            _link(*tracks, forward, unrelated),
+            _link(*tracks[::-1], backward, [each.mirrored() for each in unrelated]),
+        )
+        if link
+    ]
     # One block that runs against a lasting path is a click, more likely than a voice.
     # Where the two ways tie, here and below, the last is kept: the backward one, which removes nothing.
     links = [link for link in links if link.own.blocks() > 1] or links[-1:]
@@ -63,7 +72,12 @@ def partial_links(tracks: tuple[int, int], judged: Mapping[Candidate, Judgement]
     ]
 
 
-def _link(source: int, listener: int, judged: list[tuple[Candidate, Judgement, bool]]) -> Link | None:
+def _link(
+    source: int,
+    listener: int,
+    judged: list[tuple[Candidate, Judgement, bool]],
+    unrelated: Sequence[Candidate],
+) -> Link | None:
     this_way = {candidate: judgement for candidate, judgement, goes_this_way in judged if goes_this_way}
     # The path of the source's owner shows the listener the faintest. A third person's shows them more alike.
     seated = [each for each, judgement in this_way.items() if judgement.reason is Reason.TABLE]
@@ -76,7 +90,7 @@ def _link(source: int, listener: int, judged: list[tuple[Candidate, Judgement, b
     own = [each for each in heard if each not in secondary]
     if not own:
         return None
-    foreign = tuple(candidate for candidate, _, _ in judged if candidate not in own)
+    foreign = (*(candidate for candidate, _, _ in judged if candidate not in own), *unrelated)
     return Link(source, listener, joined(own), this_way[own[0]], secondary, foreign, (*own, *foreign))
 
 
@@ -100,6 +114,11 @@ def _secondary_paths(candidates: list[Candidate]) -> dict[Candidate, float]:
     return later_s
 
 
+def overhears(source: int, listener: int, other: Link) -> bool:
+    """Whether that link brings a third track's sound into the source."""
+    return other.listener == source and other.source != listener and other.judgement.is_certain
+
+
 def first_hand(links: Sequence[Link]) -> list[Link]:
     """The links, less the times at which their source only hears a third track, as an unused one does."""
     kept = []
@@ -107,7 +126,7 @@ def first_hand(links: Sequence[Link]) -> list[Link]:
         source_times_s = np.array([each.mirrored().time_s for each in link.own.estimates])
         explained = np.zeros(len(source_times_s), bool)
         for other in links:
-            if other.listener == link.source and other.source != link.listener and other.judgement.is_certain:
+            if overhears(link.source, link.listener, other):
                 explained |= in_blocks_of(source_times_s, other.own.times_s)
         if link.judgement.is_mix or not explained.any():
             kept.append(link)

@@ -163,10 +163,11 @@ def read_cross_spectra(pair: TrackPair, line: Piece) -> CrossSpectra:
         played[:, :FIRST_BIN] = 0
         cross.append(_whitened_cross(played, heard, _steady_power(played)))
         far_energies.append(_block_energies(played))
-    far_energy = np.sum(far_energies, axis=0)
-    gains_db = 10 * np.log10(_block_energies(heard) / far_energy)
+    far_energy, mic_energy = np.sum(far_energies, axis=0), _block_energies(heard)
+    gains_db = 10 * np.log10(mic_energy / far_energy)
     span = CrossSpectra(line, np.stack(cross), gains_db, far_energy > PLAYING_ENERGY)
-    span.blank(far_energy < SILENT_SHARE * PLAYING_ENERGY)
+    is_silent = np.minimum(far_energy, mic_energy) < SILENT_SHARE * PLAYING_ENERGY
+    span.cross[:, is_silent.repeat(FRAMES_A_BLOCK)] = 0
     return span
 
 

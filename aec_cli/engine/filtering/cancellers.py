@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from aec_cli.alignment.paths import Ends, PathGraph
-from aec_cli.alignment.residual import echo_among, search_residual
+from aec_cli.alignment.residual import echo_among, search_for_a_return, search_residual
 from aec_cli.alignment.timing.estimates import DelayEstimate
 from aec_cli.engine.filtering.aligned_mic import AlignedMic
 from aec_cli.engine.filtering.filter_run import FilterRun
@@ -82,20 +82,25 @@ class Cancellers:
     def check(self, plan: Plan) -> PathGraph:
         """Note in each run where echo is still found. Returns the graph with all that was found."""
         max_delay_s = self.settings.max_delay_s or DEFAULT_MAX_DELAY_S
+        graph, pool = plan.graph, self._pool
         missed: dict[Ends, list[DelayEstimate]] = {}
+        found: dict[Ends, list[DelayEstimate]] = {}
         for listener, run in self.runs.items():
             for source in plan.sources_for(listener):
+                peaks = missed[source, listener] = search_residual(
+                    graph, source, listener, run.cleaned, max_delay_s, pool
+                )
                 # One who never talks alone shows only in what is left of their own microphone.
-                may_return = plan.job.is_each_for_itself and not plan.graph.between(listener, source)
-                if peaks := search_residual(
-                    plan.graph, source, listener, run.cleaned, max_delay_s, self._pool, may_return
-                ):
-                    missed[source, listener] = peaks
-        mended = replace(plan, graph=plan.graph.with_missed(missed, self._pool)) if missed else plan
+                path = graph.between(source, listener)
+                if path and listener in plan.sources_for(source) and not graph.between(listener, source):
+                    peaks = [*peaks, *search_for_a_return(graph, path, run.cleaned, pool)]
+                if peaks:
+                    found[source, listener] = peaks
+        mended = replace(plan, graph=graph.with_missed(found, pool)) if found else plan
         for listener, run in self.runs.items():
             paths = mended.echoes.get(listener, [])
             run.missed_s = [
-                span for each in paths for span in echo_among(missed.get((each.source, listener), []), each)
+                span for each in paths for span in echo_among(missed[each.source, listener], each)
             ]
         return mended.graph
 
