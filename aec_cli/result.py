@@ -65,6 +65,7 @@ class Report:
     erle_db: float | None
     erle_kind: str
     erle_seconds: float
+    erle_down_to_noise: bool = False
     msd_db: float | None
     convergence_s: float | None
     duration_s: float

@@ -102,7 +102,8 @@ def search_for_a_return(
     """Close beside a path, for one that runs the other way across the same table, from the residual."""
     back = TrackPair.of(replace(graph.tracks[path.listener], source=residual), graph.tracks[path.source])
     peaks = follow(back, path.own.mirrored().estimates, all_blocks(back), pool, Progress()).peaks
-    return [replace(each, gain_db=gain_under_talk_db(back, [each])).mirrored() for each in peaks]
+    found = [replace(each, gain_db=gain_under_talk_db(back, [each])).mirrored() for each in peaks]
+    return [each for each in found if each.gain_db > path.own.gain_db]  # the rest is the path's own residual
 
 
 def _lasting(peaks: list[DelayEstimate], blocks: int) -> list[DelayEstimate]:

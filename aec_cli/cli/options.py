@@ -96,7 +96,7 @@ recording = together(
     _number("--mic-track", "mic_track", "N", "Clean this audio track of the microphone's file."),
     _number("--far-channel", "far_channel", "N", "Use only this channel of the far end, counted from 1."),
     _number("--mic-channel", "mic_channel", "N", "Clean only this channel of the microphone."),
-    option("--mix", is_flag=True, help="Write one finished track: the cleaned microphone plus the far end."),
+    option("--mix", is_flag=True, help="Write one finished track: all the tracks cleaned, and added."),
     _number(
         "--delay",
         "delay_ms",

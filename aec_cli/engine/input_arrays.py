@@ -12,7 +12,7 @@ from aec_cli import limits
 from aec_cli.audio.recording import check_limits
 from aec_cli.dsp.source import ArraySource, channels_of
 from aec_cli.engine.files.inputs import check_far_count
-from aec_cli.engine.job import Job, OneFile, Role, Track
+from aec_cli.engine.job import GivenTrack, Job, OneFile, Role
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.settings import Settings
 
@@ -35,7 +35,9 @@ def two_sided_job(
         talker = array_source(near, rate, "near", settings.mic_channel if is_like_mic else None)
     paths = None if echo_path is None else array_source(echo_path, rate, "echo_path")
     return Job(
-        [*(Track(each, Role.FAR_END) for each in played), Track(heard, Role.MICROPHONE, talker)], None, paths
+        [*(GivenTrack(each, Role.FAR_END) for each in played), GivenTrack(heard, Role.MICROPHONE, talker)],
+        None,
+        paths,
     )
 
 
@@ -55,7 +57,7 @@ def one_array_job(
         raise AecError(f"near has {len(nears)} channel(s), but must match mic with {whole.channels}.")
     roles = {settings.far_channel: Role.FAR_END, settings.mic_channel: Role.MICROPHONE}
     tracks = [
-        Track(source, roles.get(k + 1, Role.EITHER), nears[k] if nears else None, file="mic")
+        GivenTrack(source, roles.get(k + 1, Role.EITHER), nears[k] if nears else None, file="mic")
         for k, source in enumerate(channels_of(whole) if whole.channels > 1 else [whole])
     ]
     paths = None if echo_path is None else array_source(echo_path, rate, "echo_path")
@@ -64,15 +66,15 @@ def one_array_job(
 
 def several_tracks(
     given: Sequence[ArrayLike] | np.ndarray, rate: int | Sequence[int], name: str
-) -> list[Track]:
+) -> list[GivenTrack]:
     """From a list of arrays, or the channels of one."""
     arrays = [given] if isinstance(given, np.ndarray) else list(given)
     rates = list(rate) if isinstance(rate, Sequence) else [rate] * len(arrays)
     if not arrays or len(rates) != len(arrays):
         raise AecError(f"{name} has {len(arrays)} arrays, and rate has {len(rates)}; give one for each.")
     if isinstance(given, np.ndarray):
-        return [Track(each, file=name) for each in channels_of(array_source(given, rates[0], name))]
-    return [Track(array_source(arrays[k], rates[k], f"{name}[{k}]")) for k in range(len(arrays))]
+        return [GivenTrack(each, file=name) for each in channels_of(array_source(given, rates[0], name))]
+    return [GivenTrack(array_source(arrays[k], rates[k], f"{name}[{k}]")) for k in range(len(arrays))]
 
 
 def _far_sources(far: Any, rate: int | Sequence[int], channel: int | None) -> list[ArraySource]:

@@ -23,7 +23,7 @@ class Role(Enum):
 
 
 @dataclass(frozen=True)
-class Track:
+class GivenTrack:
     source: Source
     role: Role = Role.EITHER
     near: Source | None = None  # what it would be without its echo
@@ -49,7 +49,7 @@ class OneFile:
 
 @dataclass(frozen=True)
 class Job:
-    tracks: Sequence[Track]
+    tracks: Sequence[GivenTrack]
     one_file: OneFile | None = None
     echo_path: Source | None = None
     is_traced: bool = False  # as in `Truth`

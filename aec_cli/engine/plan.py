@@ -51,9 +51,16 @@ class Plan:
         """Unless the user has named the sides, a guess is not worth a voice."""
         if self.job.is_named(path.source, path.listener):
             return True
-        is_stereo = self.job.one_file and self.job.one_file.are_channels and are_stereo(self.graph, path)
-        is_of_a_mix = path.judgement.is_mix or (path.source in self.mixes and not self.is_apart(path.source))
-        return path.judgement.is_certain and not (is_stereo or is_of_a_mix)
+        are_channels = self.job.one_file is not None and self.job.one_file.are_channels
+        if (
+            not path.judgement.is_certain
+            or path.judgement.is_mix
+            or (are_channels and are_stereo(self.graph, path))
+        ):
+            return False
+        # The microphones of an array are so alike that one passes for a mix of the others.
+        ends = [path.source] if are_channels else [path.source, path.listener]
+        return not any(end in self.mixes and not self.is_apart(end) for end in ends)
 
     def is_apart(self, mix: int) -> bool:
         """Whether the graph has only that part of a mix which the other tracks lack."""

@@ -21,17 +21,17 @@ AUDIBLE_JUMP_MS = 250.0  # a call's own delay varies by less
 
 
 @dataclass(frozen=True)
-class Line:
+class ClockLine:
     """At a time t of one track, another is at `slope` · t + `offset_s`."""
 
     slope: float = 1.0
     offset_s: float = 0.0
 
-    def inverse(self) -> "Line":
-        return Line(1 / self.slope, -self.offset_s / self.slope)
+    def inverse(self) -> "ClockLine":
+        return ClockLine(1 / self.slope, -self.offset_s / self.slope)
 
-    def then(self, other: "Line") -> "Line":
-        return Line(other.slope * self.slope, other.at(self.offset_s))
+    def then(self, other: "ClockLine") -> "ClockLine":
+        return ClockLine(other.slope * self.slope, other.at(self.offset_s))
 
     def at(self, time_s: float) -> float:
         return self.slope * time_s + self.offset_s
@@ -48,18 +48,18 @@ class Placed:
     warnings: list[str]
 
 
-def by_the_files_times(job: Job, base: int, other: int) -> Line:
-    return Line(1, job.tracks[base].start_s - job.tracks[other].start_s)
+def by_the_files_times(job: Job, base: int, other: int) -> ClockLine:
+    return ClockLine(1, job.tracks[base].start_s - job.tracks[other].start_s)
 
 
 def share_a_file(job: Job, one: int, other: int) -> bool:
     return job.tracks[one].file is not None and job.tracks[one].file == job.tracks[other].file
 
 
-def lines_from(job: Job, paths: list[Path], base: int) -> dict[int, Line]:
+def lines_from(job: Job, paths: list[Path], base: int) -> dict[int, ClockLine]:
     """To each track that the paths tie to `base`, by the fewest of them. Those of one file keep its times."""
-    lines: dict[int, Line] = {}
-    queue = [(base, Line())]
+    lines: dict[int, ClockLine] = {}
+    queue = [(base, ClockLine())]
     for reached, line in queue:
         if reached in lines:
             continue
@@ -77,11 +77,11 @@ def lines_from(job: Job, paths: list[Path], base: int) -> dict[int, Line]:
     return lines
 
 
-def _line_of(job: Job, path: Path) -> Line:
+def _line_of(job: Job, path: Path) -> ClockLine:
     """From the listener's time to the source's, where that holds for longest."""
     length_s = duration_s(job.tracks[path.listener].source)
     piece = max(path.time_map.pieces, key=lambda each: min(each.end_s, length_s) - max(each.start_s, 0))
-    return Line(piece.speed * (1 - piece.drift), piece.source_time_s(0))
+    return ClockLine(piece.speed * (1 - piece.drift), piece.source_time_s(0))
 
 
 def on_one_timeline(job: Job, paths: list[Path], sounds: Sequence[Source]) -> list[Placed]:
@@ -94,7 +94,7 @@ def on_one_timeline(job: Job, paths: list[Path], sounds: Sequence[Source]) -> li
     end_s = max(line.inverse().at(duration_s(sound)) for line, sound in zip(lines, sounds, strict=True))
     placed = []
     for index, (line, sound) in enumerate(zip(lines, sounds, strict=True)):
-        from_the_start = Line(1, start_s).then(line)
+        from_the_start = ClockLine(1, start_s).then(line)
         moved = AlignedSource(sound, from_the_start.time_map(sound.rate), sound)
         moved.frames = math.ceil((end_s - start_s) * sound.rate)
         placed.append(

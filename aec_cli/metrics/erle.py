@@ -11,6 +11,7 @@ CEILING_DB = 120.0  # a perfect result still gets a finite figure
 ACTIVE_SHARE = 0.03  # of the far end's mean power, from which it counts as active
 MIN_MEASURED_S = 0.5
 CURVE_WINDOW_S, CURVE_POINTS = 1.0, 2000
+NOISE_QUANTILE, NOISE_RATIO = 0.1, 4.0  # a room's noise varies by so much over its quietest slices
 CONVERGED_DB = 3.0
 NOTHING_SHARE = 0.1  # of a recording's energy; someone who takes part in a talk has more of their own
 
@@ -42,6 +43,12 @@ class Energies:
         for start_s, end_s in spans_s:
             counted[round(start_s / self.slice_s) : round(end_s / self.slice_s)] = True
         return replace(self, counted=counted)
+
+    def down_to_the_noise(self) -> "Energies":
+        """Counting the slices in which the far end plays and only noise is left."""
+        sounding = self.left[self.given > 0]
+        is_noise = self.left <= NOISE_RATIO * (np.quantile(sounding, NOISE_QUANTILE) if len(sounding) else 0)
+        return replace(self, counted=self.far_active & is_noise & (self.given > 0))
 
     def seconds(self) -> float:
         return float(self.counted.sum() * self.slice_s)

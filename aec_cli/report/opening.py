@@ -37,6 +37,8 @@ def cancel_opening(report: Report, settings: Settings) -> str:
         return f"{found} Filtering made it {-erle_db:.0f} dB worse."
     if erle_db < AUDIBLE_DB:
         return f"{found} Hardly any of it could be removed."
+    if report.erle_down_to_noise:
+        return f"{found} Where nobody talks, it is now at least {erle_db:.0f} dB quieter, down to the noise."
     if is_own_echo(report):
         where = "With no far end to go by, less can be removed; it"
     elif report.erle_kind == "exact":

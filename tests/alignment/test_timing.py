@@ -12,7 +12,8 @@ def test_the_delay_is_found(delay_s):
     scene = call(20 + delay_s, delay_s=delay_s)
     out, report = scene.cancel()
     assert report.delay_ms == pytest.approx(1000 * delay_s, abs=0.2)
-    assert (report.drift_ppm, report.jumps, report.warnings) == (pytest.approx(0, abs=0.5), (), ())
+    assert (report.drift_ppm, report.jumps) == (pytest.approx(0, abs=0.5), ())
+    assert ["starts only at 0:14" in warning for warning in report.warnings] == [True] * (delay_s == 14)
     assert scene.removed_db(out) > 30
 
 

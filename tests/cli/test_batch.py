@@ -41,6 +41,7 @@ def test_good_pairs_equal_cancel_bad_ones_are_reported_and_a_second_run_skips(tm
     for name in good:
         alone = run("cancel", f"calls/{name}_far.wav", f"calls/{name}_mic.wav", "-o", "one.wav", *options)
         figures = json.loads(alone.stdout) | {"speed": lines[name]["speed"]}
+        figures["tracks"][0]["output"] = lines[name]["output"]
         assert lines[name] == {"name": name, "status": "done", "error": None} | figures | names_of(name)
         assert np.array_equal(sf.read(f"clean/{name}.wav")[0], sf.read("one.wav")[0])
     for name, culprit in {"bad": "calls/bad_mic.wav", "lonely": "calls/lonely_far.wav"}.items():
@@ -102,7 +103,7 @@ def test_it_takes_every_option_of_cancel():
         {f for p in commands.commands[name].params for f in p.opts} for name in ("cancel", "batch")
     )
     assert batch - cancel == {"-j", "--jobs", "--force", "--dry-run", "--scheduler"}
-    assert cancel - batch == {"-v", "--verbose"}
+    assert cancel - batch == {"-v", "--verbose", "--out-dir", "--align"}
 
 
 def test_the_help_loads_nothing_heavy():

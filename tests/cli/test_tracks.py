@@ -8,7 +8,7 @@ import soundfile as sf
 from audio.films import Take, heard, save_film
 from click.testing import CliRunner
 from platforms import make_symlink
-from scenes import RATE, Scene, at, call, conversation, hiss, play, ratio_db, room
+from scenes import RATE, Scene, call, conversation, hiss, play, ratio_db, room
 
 import aec_cli
 from aec_cli.cli import commands
@@ -114,8 +114,7 @@ def test_mix_finishes_a_screen_recording(tmp_path, meeting, picks):
     assert '(track 3) "Mic/Aux" hears' in result.stdout and "warning" not in result.stderr
     with av.open(out) as written:
         assert [stream.type for stream in written.streams] == ["video", "audio"]
-    placed = np.pad(scene.far, (at(0.05), 0))[: len(scene.far)]
-    assert scene.removed_db(heard(out)[1][:, 0] - placed) > 20
+    assert scene.removed_db(heard(out)[1][:, 0] - scene.far) > 20
 
 
 def test_far_track_given_twice_means_two_far_ends(tmp_path, meeting):

@@ -50,7 +50,7 @@ def test_only_the_segments_that_were_missed_are_filtered_again_and_they_join_wit
     scene = scene.but(far=slowed(scene.far, 75, 95))
     with caplog.at_level(logging.INFO, "aec_cli"):
         out, _ = scene.cancel(threads=1)
-    assert "filtering 1 of 5 segments again" in caplog.text
+    assert "filtering 1 of 5 segments of mic" in caplog.text
     for seam_s in 68, 102:
         around = slice(at(seam_s - 0.5), at(seam_s + 0.5))
         assert ratio_db(scene.echo, (out - scene.near)[around]) > 40

@@ -42,10 +42,12 @@ def test_without_an_echo_the_tracks_keep_their_own_times(tmp_path):
     start_s, mix = heard(tmp_path / "b.mkv")
     expected = (SCENE.near + np.pad(SCENE.far, (at(1.5), 0))[: at(6)]) / 2
     np.testing.assert_allclose(mix[:, 0], expected, atol=2**-14)
-    assert start_s == 0.25 and "own times" in report.warnings[-2] and "lacks 1.5 s" in report.warnings[-1]
+    assert start_s == 0.25 and "lacks 1.5 s" in report.warnings[-1]
 
 
-@pytest.mark.parametrize(("far_channels", "mic_channels", "channels"), [(1, 2, 2), (2, 4, 2), (6, 1, 1)])
+@pytest.mark.parametrize(
+    ("far_channels", "mic_channels", "channels"), [(1, 1, 1), (1, 2, 2), (2, 9, 2), (12, 1, 2)]
+)
 def test_mix_is_mono_or_stereo(far_channels, mic_channels, channels):
     far, mic = (
         np.outer(side / 2, np.ones(n)) for side, n in ((SCENE.far, far_channels), (SCENE.mic, mic_channels))

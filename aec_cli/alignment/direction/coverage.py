@@ -33,7 +33,7 @@ TURN_MOMENTS = 3  # a device's gate opens and closes faster than people take tur
 
 
 @dataclass(frozen=True)
-class Trial:
+class PathTrial:
     """One fixed filter along a path. Each array has a value for each moment."""
 
     gains: np.ndarray  # at which the listener holds the prediction: 1 where the path is there, 0 where not
@@ -45,7 +45,7 @@ class Trial:
     def is_heard(self) -> np.ndarray:
         return self.gains > HEARD_GAIN
 
-    def is_absent(self, witnesses: Sequence["Trial"]) -> np.ndarray:
+    def is_absent(self, witnesses: Sequence["PathTrial"]) -> np.ndarray:
         """A gain of nothing may be a jump of the delay, unless a witness is heard all the while."""
         is_absent = self.is_missing.copy()
         for witness in witnesses:
@@ -68,7 +68,7 @@ class Trial:
         ratio = np.mean((one.mean(axis=0) - other.mean(axis=0)) ** 2 / (spread + 1e-6))
         return float(ratio - 1 / len(one) - 1 / len(other))  # less what chance gives
 
-    def goes_with(self, other: "Trial") -> bool:
+    def goes_with(self, other: "PathTrial") -> bool:
         """Whether the other is heard in most of the moments in which this one is."""
         return bool(2 * np.sum(self.is_heard & other.is_heard) > np.sum(self.is_heard))
 
@@ -92,7 +92,7 @@ def playing_moments_s(source: Survey, candidate: Candidate, start_s: float, end_
     return times_s[first : stops[first] : math.ceil((stops[first] - first) / MOST_MOMENTS)]
 
 
-def try_path(pair: TrackPair, candidate: Candidate, times_s: np.ndarray) -> Trial:
+def try_path(pair: TrackPair, candidate: Candidate, times_s: np.ndarray) -> PathTrial:
     candidate = candidate.straightened(times_s[0] - BLOCK_S, times_s[-1] + BLOCK_S)
     wiener = fit_along(pair, [each.line(BLOCK_S / 2) for each in candidate.clearest[:FITTED_BLOCKS]])
     count, excerpts = round(MOMENT_S * RATE), []
@@ -120,7 +120,7 @@ def try_path(pair: TrackPair, candidate: Candidate, times_s: np.ndarray) -> Tria
     is_predicted = each_moment(predicted_powers) > 0
     is_missing = is_predicted & (gains < UNHEARD_GAIN) & (MISSING_RATIO * excesses < usual_excess)
     powers = predicted_powers.reshape(len(times_s), -1, predicted_powers.shape[1])
-    return Trial(gains, np.abs(by_lag[:, SLACK]), is_missing, powers)
+    return PathTrial(gains, np.abs(by_lag[:, SLACK]), is_missing, powers)
 
 
 def comings_and_goings(is_heard: np.ndarray, is_absent: np.ndarray, least_moments: int) -> int:

@@ -11,7 +11,7 @@ from aec_cli import limits
 from aec_cli.audio.destination import input_identity
 from aec_cli.audio.reading import AudioFile, Recording, open_file
 from aec_cli.engine.files.track_choice import check_tracks_differ, picks_two_channels
-from aec_cli.engine.job import Job, Role, Track
+from aec_cli.engine.job import GivenTrack, Job, Role
 from aec_cli.errors import SettingsError
 from aec_cli.settings import Settings, listed_values
 from aec_cli.wording import Wording, option, sentence
@@ -48,8 +48,8 @@ class InputFiles:
         return [*self.own_warnings, *(warning for each in recordings for warning in each.warnings)]
 
 
-def track_of(recording: Recording, role: Role = Role.EITHER, near: Recording | None = None) -> Track:
-    return Track(recording, role, near, id(recording.origin), recording.start_s)
+def track_of(recording: Recording, role: Role = Role.EITHER, near: Recording | None = None) -> GivenTrack:
+    return GivenTrack(recording, role, near, id(recording.origin), recording.start_s)
 
 
 @contextmanager

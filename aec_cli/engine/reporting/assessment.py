@@ -26,6 +26,7 @@ from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import DEFAULT_MAX_DELAY_S
 
 CHANCE_GAIN_DB = 0.5  # that a filter gains where there is no echo, by fitting the talker a little
+LEAST_BOUND_DB = 15.0  # with less, what is left may be a talker's softest sounds, and not noise
 
 
 def assess(plan: Plan, tried: Sequence[Cancellers], pool: ThreadPool) -> list[Cleaning]:
@@ -86,6 +87,11 @@ def _assessed(
             cleaned = replace(cleaned, report=replace(report, error=cancellers.error, speed=0.0))
         elif run:
             fair = replace(energies[run], counted=counted)
+            # Noise can pass for a talker. It would favour a filter that mutes, so a comparison does without.
+            if len(tried) == 1 and not truth.near and fair.erle_db() is None:
+                bound = fair.down_to_the_noise()
+                if (bound.erle_db() or 0) > LEAST_BOUND_DB:
+                    fair, report = bound, replace(report, erle_down_to_noise=True)
             report = report_on(run, fair, report)
             report = report.warning_of(result_warnings(plan, index, run, report.echo_left))
             cleaned = replace(

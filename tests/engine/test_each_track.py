@@ -1,0 +1,142 @@
+"""Any tracks, with no word on who hears whom: each comes back clean, on one timeline, or as one mix."""
+
+import numpy as np
+import pytest
+from scenes import RATE, at, call, conversation, delayed, hiss, play, ratio_db, room
+from scipy.signal import correlate
+
+import aec_cli
+from aec_cli import Settings, SettingsError
+from aec_cli.engine.timeline import ClockLine
+from aec_cli.metrics.erle import Energies
+
+SECONDS = 24
+MIX = Settings(mix=True)
+
+
+def later(samples, delay_s):
+    return np.pad(samples, (at(delay_s), 0))[: len(samples)]
+
+
+def remote(people, on_loudspeakers, sends_echo=False):
+    """Each person's own sound, and the echo in their recording."""
+    wanted = [voice + hiss(len(voice), k) for k, voice in enumerate(conversation(SECONDS, people, turn_s=3))]
+    echoes = [0 * each for each in wanted]
+    for _ in range(4 if sends_echo else 1):
+        sent = np.add(wanted, echoes)
+        for k in range(on_loudspeakers):
+            played = sum(later(sent[j], 0.12 + 0.05 * j + 0.08 * k) for j in range(people) if j != k)
+            echoes[k] = 0.35 * play(played, room(k, 0.01))
+    return wanted, echoes
+
+
+def lag_of(part, out):
+    return int(np.argmax(correlate(out, part))) - (len(part) - 1)
+
+
+def placed(part, out):
+    lag = lag_of(part, out)
+    return np.pad(part, (max(lag, 0), len(out)))[max(-lag, 0) :][: len(out)]
+
+
+@pytest.mark.parametrize("sends_echo", [False, True], ids=["the call sends voices", "it sends the echo too"])
+def test_two_on_loudspeakers_are_cleaned_alike_by_every_route(sends_echo):
+    wanted, echoes = remote(2, 2, sends_echo)
+    tracks = np.add(wanted, echoes)
+    each = aec_cli.cancel_each(list(tracks), RATE)[0]
+    assert min(ratio_db(echo, out - own) for own, echo, out in zip(wanted, echoes, each, strict=True)) > 22
+    np.testing.assert_array_equal(aec_cli.debleed(list(tracks), RATE)[0], each)
+    np.testing.assert_allclose(aec_cli.cancel(None, tracks.T, RATE)[0].T, each, atol=1e-4)
+    np.testing.assert_allclose(aec_cli.cancel(tracks[0], tracks[1], RATE)[0], each[1], atol=1e-4)
+
+
+def test_a_guest_on_headphones_is_unchanged_and_no_cause_for_a_warning():
+    wanted, echoes = remote(3, 2)
+    outs, reports = aec_cli.cancel_each(list(np.add(wanted, echoes)), RATE)
+    assert min(ratio_db(echoes[k], outs[k] - wanted[k]) for k in range(2)) > 22
+    np.testing.assert_array_equal(outs[2], wanted[2])
+    assert [[each.microphone for each in report.hears] for report in reports] == [[2, 3], [1, 3], []]
+    assert not any(report.warnings for report in reports)
+
+
+def test_aligned_tracks_share_a_start_a_length_and_a_clock_and_lose_no_sound():
+    wanted, echoes = remote(2, 1)
+    fast = delayed(np.pad(wanted[1], (at(2.5), at(1))), lambda time_s: 200e-6 * time_s)
+    stranger = hiss(at(30), 5)
+    outs, reports = aec_cli.cancel_each([wanted[0] + echoes[0], fast, stranger], RATE, align=True)
+    assert len({len(out) for out in outs}) == 1
+    guest = placed(wanted[1], outs[1])
+    assert ratio_db(guest, outs[1] - guest) > 10  # at 200 ppm it would be 5 ms out by the end
+    assert (lag_of(wanted[1], outs[1]) - lag_of(wanted[0], outs[0])) / RATE == pytest.approx(0.18, abs=0.002)
+    assert np.sum(outs[1] ** 2) == pytest.approx(np.sum(fast**2), rel=0.01)
+    assert np.sum(outs[2] ** 2) == pytest.approx(np.sum(stranger**2))
+    assert ["No echo ties" in " ".join(report.warnings) for report in reports] == [False, False, True]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_lines_compose_and_invert(seed):
+    rng = np.random.default_rng(seed)
+    one, other = (ClockLine(rng.uniform(0.9, 1.1), rng.normal(0, 9)) for _ in range(2))
+    time_s = rng.uniform(0, 99)
+    assert one.then(other).at(time_s) == pytest.approx(other.at(one.at(time_s)))
+    assert one.inverse().at(one.at(time_s)) == pytest.approx(time_s)
+    assert one.time_map(RATE).source_time_s(time_s) == pytest.approx(one.at(time_s), abs=1 / RATE)
+
+
+def test_each_microphone_of_an_array_loses_the_loopback():
+    played, talker = conversation(SECONDS)
+    wanted = [later(play(talker, room(1, 0.005)), k / RATE) + hiss(len(talker), k) for k in range(3)]
+    echoes = [later(play(played, room(0, 0.002)), k / RATE) for k in range(3)]
+    out = aec_cli.cancel(None, np.column_stack([*np.add(wanted, echoes), played]), RATE)[0].T
+    assert min(ratio_db(echoes[k], out[k] - wanted[k]) for k in range(3)) > 22
+    np.testing.assert_array_equal(out[3], played)
+
+
+def test_a_mix_cleans_every_track_that_goes_into_it():
+    wanted, echoes = remote(3, 2)
+    tracks = list(np.add(wanted, echoes))
+    out, report = aec_cli.cancel(tracks[:0:-1], tracks[0], RATE, MIX)
+    assert ratio_db(sum(echoes), out - sum(placed(own, out) for own in wanted)) > 18
+    assert sorted(track.microphone for track in report.tracks) == [2, 3]
+
+
+def test_a_mix_has_a_monitored_talker_once():
+    caller, talker = conversation(SECONDS)
+    own = talker + hiss(len(talker))
+    out = aec_cli.cancel(caller + later(talker, 0.08), own, RATE, MIX)[0]
+    assert ratio_db(talker, out - own - placed(caller, out)) > 20
+
+
+def test_a_mix_keeps_a_guest_who_is_only_in_the_recorders_own_mix():
+    talker, caller, guest = conversation(SECONDS, people=3, turn_s=3)
+    own, echo = talker + hiss(len(talker)), 0.5 * play(caller, room(0, 0.06))
+    channels = np.column_stack([0.8 * (own + echo) + caller + guest, own + echo, caller])
+    out = aec_cli.cancel(None, channels, RATE, MIX)[0][:, 0]
+    assert ratio_db(echo, out - 0.8 * own - caller - guest) > 22
+
+
+def test_surround_sound_is_folded_down_as_the_standard_says():
+    scene, far = call(8), np.zeros((at(8), 6))
+    far[:, 2], far[:, 4] = 0.3 * scene.far, 30 * hiss(at(8), 3)
+    out = aec_cli.cancel(far, hiss(at(8)), RATE, MIX)[0] - hiss(at(8))[:, None]
+    np.testing.assert_allclose(out.T, np.sqrt(0.5) * np.stack([far[:, 2] + far[:, 4], far[:, 2]]), atol=1e-5)
+
+
+def test_echo_from_before_the_far_recorder_started_is_named():
+    scene = call()
+    warnings = aec_cli.cancel(scene.far[at(9) :], scene.mic, RATE)[1].warnings
+    assert any("starts only at 0:09" in warning for warning in warnings)
+
+
+def test_an_echo_that_sinks_into_the_noise_gets_a_lower_bound():
+    given, left, active = np.full(200, 251.0), np.ones(200), np.ones(200, bool)
+    left[:50] = 100  # a talker
+    energies = Energies(0.032, given, left, ~active, active)
+    assert energies.erle_db() is None
+    assert energies.down_to_the_noise().erle_db() == pytest.approx(24, abs=0.01)
+
+
+@pytest.mark.parametrize("setting", [{"delay_ms": 20}, {"mix": True}, {"mic_channel": 1}])
+def test_what_is_for_one_output_is_refused(setting):
+    with pytest.raises(SettingsError, match=f"{next(iter(setting))} is for one output"):
+        aec_cli.cancel_each([hiss(100)] * 2, RATE, Settings(**setting))
