@@ -10,7 +10,14 @@ import numpy as np
 from aec_cli.alignment.gain import gain_under_talk_db
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
-from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, Candidate, find_candidates, joined, nearest_to
+from aec_cli.alignment.timing.candidates import (
+    CLEAR_BLOCKS,
+    SAME_DELAY_S,
+    Candidate,
+    find_candidates,
+    joined,
+    nearest_to,
+)
 from aec_cli.alignment.timing.coarse import best_match
 from aec_cli.alignment.timing.cross_spectra import read_cross_spectra
 from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate
@@ -103,7 +110,10 @@ def search_for_a_return(
     back = TrackPair.of(replace(graph.tracks[path.listener], source=residual), graph.tracks[path.source])
     peaks = follow(back, path.own.mirrored().estimates, all_blocks(back), pool, Progress()).peaks
     found = [replace(each, gain_db=gain_under_talk_db(back, [each])).mirrored() for each in peaks]
-    return [each for each in found if each.gain_db > path.own.gain_db]  # the rest is the path's own residual
+    # The path's own residual is fainter than the path, or else lies on it.
+    return [
+        each for each in found if each.gain_db > path.own.gain_db and path.own.distance_s(each) > SAME_DELAY_S
+    ]
 
 
 def _lasting(peaks: list[DelayEstimate], blocks: int) -> list[DelayEstimate]:

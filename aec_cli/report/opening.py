@@ -125,22 +125,34 @@ def _instead_of_an_echo(report: Report, settings: Settings) -> str | None:
 def _echo(report: Report, settings: Settings, left: Sequence[Span] = ()) -> str:
     but = f", and some of it can still be heard at {listed_spans(left)}" if left else ""
     if settings.delay_ms is not None:
-        return f"The echo was taken to come {_when(report.delay_ms or 0)}, as --delay says{but}."
+        side = "late" if settings.delay_ms >= 0 else "early"
+        return f"The echo was taken to come {_size(abs(report.delay_ms or 0))} {side}, as --delay says{but}."
     if is_own_echo(report):
         delays = in_words([_when(echo.delay_ms) for echo in report.echoes[:LISTED_DELAYS]])
         return f"An echo was found within the recording, {delays}{but}."
     if len(report.echoes) > 1 or (report.echoes and report.far is None and report.mic is not None):
+        apart_ms = [abs(echo.delay_ms) for echo in report.echoes if not _is_an_echos_own(echo.delay_ms)]
         heard = [
-            f"{_titled(echo.mic)} hears {_titled(echo.far)}, {_when(echo.delay_ms)}" for echo in report.echoes
+            f"{_titled(echo.mic)} hears {_titled(echo.far)}"
+            + ("" if apart_ms else f", {_when(echo.delay_ms)}")
+            for echo in report.echoes
         ]
-        return f"An echo was found{but}: {'; '.join(heard)}."
+        apart = f" The recordings started up to about {_size(max(apart_ms))} apart." if apart_ms else ""
+        return f"An echo was found{but}: {'; '.join(heard)}.{apart}"
     return f"An echo was found, {_when(report.delay_ms or 0)}{but}."
 
 
 def _when(delay_ms: float) -> str:
-    size = f"{abs(delay_ms):.0f} ms" if abs(delay_ms) < 999.5 else f"{abs(delay_ms) / 1000:.1f} s"
-    is_an_echos_own = 0 <= round(delay_ms) <= LONGEST_ECHO_MS
-    return f"{size} late" if is_an_echos_own else f"in recordings that started about {size} apart"
+    size = _size(abs(delay_ms))
+    return f"{size} late" if _is_an_echos_own(delay_ms) else f"in recordings that started about {size} apart"
+
+
+def _is_an_echos_own(delay_ms: float) -> bool:
+    return 0 <= round(delay_ms) <= LONGEST_ECHO_MS
+
+
+def _size(time_ms: float) -> str:
+    return f"{time_ms:.0f} ms" if time_ms < 999.5 else f"{time_ms / 1000:.1f} s"
 
 
 def _titled(side: Side) -> str:
