@@ -12,7 +12,6 @@ from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
 from aec_cli.alignment.timing.candidates import (
     CLEAR_BLOCKS,
-    SAME_DELAY_S,
     Candidate,
     find_candidates,
     joined,
@@ -110,10 +109,8 @@ def search_for_a_return(
     back = TrackPair.of(replace(graph.tracks[path.listener], source=residual), graph.tracks[path.source])
     peaks = follow(back, path.own.mirrored().estimates, all_blocks(back), pool, Progress()).peaks
     found = [replace(each, gain_db=gain_under_talk_db(back, [each])).mirrored() for each in peaks]
-    # The path's own residual is fainter than the path, or else lies on it.
-    return [
-        each for each in found if each.gain_db > path.own.gain_db and path.own.distance_s(each) > SAME_DELAY_S
-    ]
+    louder = [each for each in found if each.gain_db > path.own.gain_db]  # than the path's own residual is
+    return _lasting(louder, blocks=2)
 
 
 def _lasting(peaks: list[DelayEstimate], blocks: int) -> list[DelayEstimate]:

@@ -87,6 +87,7 @@ def delay(curve: Curve, jumps: Sequence[Jump], duration_s: float) -> bytes:
         axes.set(xlim=(0, duration_s), ylim=limits, xlabel="time (s)", ylabel="delay (ms)")
         axes.locator_params("y", nbins=4, steps=[1, 2, 5, 10])
         if low < 0 or high >= 100:  # such figures would push the label out of the picture
+            axes.locator_params("y", nbins=2)  # turned on their side, more would overlap
             for label in axes.get_yticklabels():
                 label.set(rotation=90, verticalalignment="center")
     return image.getvalue()
