@@ -16,7 +16,7 @@ from aec_cli.engine.files.inputs import FileName, InputNames
 from aec_cli.engine.files.to_files import FileRequest, cancel_named_files
 from aec_cli.engine.files.to_folder import clean_open_files, open_with_outputs
 from aec_cli.engine.input_arrays import one_array_job, several_tracks, two_sided_job
-from aec_cli.engine.job import Job, check_settings_for_each
+from aec_cli.engine.job import Job, OneFile, check_settings_for_each
 from aec_cli.engine.mixing import finished_mix
 from aec_cli.engine.reporting.reports import report_of
 from aec_cli.engine.timeline import on_one_timeline
@@ -131,8 +131,9 @@ def cancel_each(
 
     The arguments are as for `debleed`. With `align`, the results share one start, one length and one clock.
     """
-    job = Job(several_tracks(tracks, rate, "tracks"))
-    return _clean_each(job, tracks, _checked(settings), Progress(progress), align)
+    one_file = OneFile("tracks", are_channels=True) if isinstance(tracks, np.ndarray) else None
+    job = Job(several_tracks(tracks, rate, "tracks"), one_file)
+    return _clean_each(job, tracks, _checked(settings), Progress(progress), align and not one_file)
 
 
 def debleed_files(
@@ -189,7 +190,8 @@ def _clean_each(
 ) -> tuple[list[np.ndarray] | np.ndarray, list[TrackReport]]:
     check_settings_for_each(settings, job.is_bleed)
     with cleaning(job, [settings], progress) as (result,):
-        sounds, reports = [each.result for each in result.tracks], list(_reworded(report_of(result)).tracks)
+        sounds = [result.result(index) for index in range(len(job.tracks))]
+        reports = list(_reworded(report_of(result)).tracks)
         for k, placed in enumerate(on_one_timeline(job, result.plan.ties(), sounds) if align else ()):
             sounds[k] = placed.sound
             reports[k] = replace(reports[k], warnings=(*reports[k].warnings, *placed.warnings))

@@ -9,8 +9,9 @@ from numpy.typing import DTypeLike
 from aec_cli.alignment.timemap import AlignedSource, TimeMap
 from aec_cli.dsp.source import Difference, Mix, Source, blocks_of, duration_s
 from aec_cli.engine.job import Role
+from aec_cli.engine.recorders_mix import mixed_into
 from aec_cli.engine.result import Cleaning
-from aec_cli.engine.timeline import as_mixed_into, by_the_files_times, lines_from, share_a_file
+from aec_cli.engine.timeline import lines_from, share_a_file
 
 LOWERED_PEAK = 0.99  # of a sum that would clip; at 1, rounding to whole samples would still clip it
 MAX_UNMENTIONED_CUT_S = 1.0  # recorders that were started together differ by less
@@ -27,15 +28,17 @@ def finished_mix(cleaning: Cleaning) -> tuple[int, "Mixdown"]:
     if not job.names_both_sides:
         indices = list(dict.fromkeys([*plan.mixes[:1], *plan.echoes, *range(len(job.tracks))]))
     base, added = indices[0], {index: cleaning.result(index) for index in indices if index not in plan.twins}
-    for mix in plan.mixes[1:]:
-        del added[mix]
-    for mix in plan.mixes[:1]:
-        # It may hold sound that no other track has, so it stands for its parts, less what they have lost.
-        removed = {k: Difference(job.tracks[k].source, [result]) for k, result in added.items()}
-        inside = as_mixed_into(job, plan.graph, mix, removed)
-        if mix not in plan.echoes or plan.is_apart(mix):
-            added[mix] = Difference(added[mix], [inside[k] for k in inside if k in cleaning.results])
-        added = {index: source for index, source in added.items() if index not in inside}
+    warnings = []
+    mixes = [mix for mix in plan.mixes if mix in added and (mix not in plan.echoes or plan.is_apart(mix))]
+    for k, mix in enumerate(mixes):
+        # It may hold sound that no other track has, so that much of it is added.
+        inside = mixed_into(job, plan.graph, mix, [index for index in added if index not in mixes[k:]])
+        added[mix] = Difference(added[mix], inside.parts)
+        warnings += [
+            f"{added[mix].name} holds {added[index].name} at a level that changes, so the mix has that twice "
+            "in places, and with any echo."
+            for index in inside.unsteady
+        ]
 
     heard = {
         each.index: each.time_map
@@ -43,19 +46,17 @@ def finished_mix(cleaning: Cleaning) -> tuple[int, "Mixdown"]:
         if track.index == base
         for each in track.references
     }
-    lines, placed, unplaced = lines_from(job, plan.ties(), base), [], []
+    lines, untied = lines_from(job, plan.ties(), base)
+    placed = []
     for index, source in added.items():
-        if index in heard and not share_a_file(job, base, index):
-            placed.append((source, heard[index]))  # with its jumps too
-        else:
-            placed.append(
-                (source, lines.get(index, by_the_files_times(job, base, index)).time_map(source.rate))
+        follows_its_echo = index in heard and not share_a_file(job, base, index)  # with the jumps too
+        placed.append((source, heard[index] if follows_its_echo else lines[index].time_map(source.rate)))
+        if index in untied:
+            warnings.append(
+                f"With no echo to place it by, {source.name} was mixed in by the files' own times."
             )
-            unplaced += [] if index in lines else [source.name]
     mixdown = Mixdown(job.tracks[base].source, placed, mix_channels([job.tracks[k].source for k in indices]))
-    mixdown.warnings[:0] = [
-        f"With no echo to place it by, {name} was mixed in by the files' own times." for name in unplaced
-    ]
+    mixdown.warnings[:0] = warnings
     return base, mixdown
 
 

@@ -16,7 +16,7 @@ from aec_cli.dsp.source import Difference, have_equal_samples
 from aec_cli.engine.filtering.aligned_mic import AlignedMic, Reference
 from aec_cli.engine.job import Job, Role
 from aec_cli.engine.loopback import are_stereo
-from aec_cli.engine.timeline import as_mixed_into
+from aec_cli.engine.recorders_mix import mixed_into
 from aec_cli.errors import AecError
 from aec_cli.metrics.truth import Truth
 from aec_cli.runtime.progress import Progress
@@ -97,7 +97,7 @@ def first_plan(job: Job, settings: Settings, pool: ThreadPool, progress: Progres
             [tracks[far] for far in job.having(Role.FAR_END)], tracks[job.having(Role.MICROPHONE)[0]]
         )
     twins, max_delay_s = (
-        _twins(job, tracks) if job.one_file else {},
+        _twins(job, tracks) if job.one_file or job.is_each_for_itself else {},
         settings.max_delay_s or DEFAULT_MAX_DELAY_S,
     )
     pairs = [pair for pair in job.pairs(settings) if not twins.keys() & set(pair)]
@@ -116,10 +116,8 @@ def first_plan(job: Job, settings: Settings, pool: ThreadPool, progress: Progres
         return plan
     # A recorder's mix beside only one side of the call: the other side is their difference.
     (mix,), tracks = mixes, list(tracks)
-    parts = as_mixed_into(
-        job, graph, mix, {k: each.source for k, each in enumerate(tracks) if k not in twins}
-    )
-    tracks[mix] = survey(Difference(tracks[mix].source, list(parts.values())))
+    others = [index for index in range(len(tracks)) if index != mix and index not in twins]
+    tracks[mix] = survey(Difference(tracks[mix].source, mixed_into(job, graph, mix, others).parts))
     apart = replace(plan, graph=find_paths(tracks, max_delay_s, pool, Progress(), pairs))
     return apart if apart.echoes else plan
 

@@ -117,7 +117,7 @@ def _instead_of_an_echo(report: Report, settings: Settings) -> str | None:
     if report.untouched_reason is not None:
         fate = "was mixed with the far end uncleaned" if settings.mix else "was left untouched"
         return f"The microphone {fate}, because {BECAUSE[report.untouched_reason]}."
-    if any(warning.endswith(ALL_WAS_ECHO) for warning in report.warnings):
+    if not settings.mix and any(warning.endswith(ALL_WAS_ECHO) for warning in report.warnings):
         return "Everything was removed, because nothing but a copy of the far end was in the microphone."
     return None
 
@@ -130,7 +130,8 @@ def _echo(report: Report, settings: Settings, left: Sequence[Span] = ()) -> str:
     if is_own_echo(report):
         delays = in_words([_when(echo.delay_ms) for echo in report.echoes[:LISTED_DELAYS]])
         return f"An echo was found within the recording, {delays}{but}."
-    if len(report.echoes) > 1 or (report.echoes and report.far is None and report.mic is not None):
+    is_one_file = report.far is None and report.mic is not None
+    if len(report.echoes) > 1 or (report.echoes and (is_one_file or settings.mix)):
         apart_ms = [abs(echo.delay_ms) for echo in report.echoes if not _is_an_echos_own(echo.delay_ms)]
         heard = [
             f"{_titled(echo.mic)} hears {_titled(echo.far)}"

@@ -95,6 +95,12 @@ def test_a_lone_stereo_file_is_cleaned_as_with_one_output():
     np.testing.assert_array_equal(sf.read("clean/call.wav")[0], sf.read("one.wav")[0])
 
 
+def test_a_format_with_no_tracks_gets_the_first_of_those_that_were_cleaned():
+    write_tracks("call.mka", HOST + ECHO, GUEST + 0.4 * play(VOICE, room(1, 0.3)))
+    assert "holds only track 1" in run("call.mka", "-o", "out.wav").stderr
+    assert ratio_db(ECHO, read_track("out.wav") - HOST) > 20
+
+
 def test_the_page_plays_every_far_end():
     sf.write("other.wav", 50 * hiss(at(16), 2), RATE)
     run("guest.flac", "other.wav", "host.wav", "-o", "out.wav", "--report", "page.html")

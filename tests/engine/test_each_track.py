@@ -112,7 +112,52 @@ def test_a_mix_keeps_a_guest_who_is_only_in_the_recorders_own_mix():
     own, echo = talker + hiss(len(talker)), 0.5 * play(caller, room(0, 0.06))
     channels = np.column_stack([0.8 * (own + echo) + caller + guest, own + echo, caller])
     out = aec_cli.cancel(None, channels, RATE, MIX)[0][:, 0]
-    assert ratio_db(echo, out - 0.8 * own - caller - guest) > 22
+    assert ratio_db(echo, out - own - caller - guest) > 22
+
+
+@pytest.mark.parametrize(("gain", "seconds"), [(0.05, SECONDS), (1, 10)], ids=["faintly", "until it ends"])
+def test_a_mix_keeps_the_talker_once_where_the_far_end_holds_the_microphone(gain, seconds):
+    caller, talker = conversation(SECONDS)
+    own, caller = talker + hiss(len(talker)), caller * (np.arange(len(caller)) < at(seconds))
+    out = aec_cli.cancel((caller + gain * own)[: at(seconds)], own, RATE, MIX)[0]
+    assert ratio_db(own, out - own - caller) > 25
+
+
+def test_a_mix_keeps_what_is_only_in_a_second_mixed_track():
+    first, second, third = conversation(SECONDS, people=3, turn_s=3)
+    channels = np.column_stack([first + second + 0.5 * play(first, room(0, 0.06)), first])
+    echoing = channels[:, 0] - first
+    given = np.column_stack([channels[:, 0], channels[:, 0] + third, echoing, first])
+    out = aec_cli.cancel(None, given, RATE, MIX)[0][:, 0]
+    assert ratio_db(third, out - first - second - third) > 20
+
+
+def test_a_mix_says_so_if_a_part_comes_and_goes_in_the_recorders_own():
+    caller, talker = conversation(SECONDS)
+    mic = talker + 0.5 * play(caller, room(0, 0.06)) + hiss(len(talker))
+    given = np.column_stack([caller + mic * (np.arange(len(mic)) < at(17)), mic, caller])
+    out, report = aec_cli.cancel(None, given, RATE, MIX)
+    last_turn = slice(at(20.5), None)
+    assert out[last_turn, 0] @ talker[last_turn] > 0.45 * talker[last_turn] @ talker[last_turn]
+    assert any("at a level that changes" in warning for warning in report.warnings)
+
+
+def test_identical_tracks_get_the_same_result():
+    scene = call(10)
+    outs, reports = aec_cli.cancel_each([scene.far, scene.mic, scene.mic], RATE)
+    assert scene.removed_db(outs[2]) > 25 and [report.bleed_found for report in reports] == [
+        False,
+        True,
+        True,
+    ]
+
+
+def test_one_array_is_treated_as_one_file_so_that_stereo_stays():
+    voice = call(10).far
+    stereo = np.column_stack([voice, play(voice, room(0, 0.01))])
+    out, (report,) = aec_cli.cancel_each(stereo, RATE)
+    np.testing.assert_array_equal(out, stereo)
+    assert "left untouched" in report.warnings[0]
 
 
 def test_surround_sound_is_folded_down_as_the_standard_says():

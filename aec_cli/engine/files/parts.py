@@ -95,15 +95,21 @@ def same_file_again(
     numbers = sorted(
         {recordings[part].track for part in (*cleaning.results, *(twins if holds_tracks else ()))}
     )
-    wholes = [file.recording(number) for number in numbers]
-    results = {each: cleaning.result(part) for part, each in enumerate(recordings)}
+    warnings = echoing_mix_warnings(cleaning)
     if len(file.tracks) > 1 and not holds_tracks:
+        numbers = numbers[:1]
         warnings = [
             f"{os.fsdecode(path)} holds only track {numbers[0]} of {file.name}; an .mkv would hold them all."
         ]
-    else:
-        echoing = [mix for mix in plan.mixes if mix not in cleaning.results and cleaning.tracks[0].references]
-        warnings = [
-            f"{recordings[mix].name} is a mix of the others, which still holds the echo." for mix in echoing
-        ]
+    wholes = [file.recording(number) for number in numbers]
+    results = {each: cleaning.result(part) for part, each in enumerate(recordings)}
     return open_tracks_output(path, wholes), [reassembled(whole, results) for whole in wholes], warnings
+
+
+def echoing_mix_warnings(cleaning: Cleaning) -> list[str]:
+    plan = cleaning.plan
+    echoing = [mix for mix in plan.mixes if mix not in cleaning.results and cleaning.tracks[0].references]
+    return [
+        f"{plan.job.tracks[mix].source.name} is a mix of the others, which still holds the echo."
+        for mix in echoing
+    ]

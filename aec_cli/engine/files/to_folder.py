@@ -10,11 +10,12 @@ from aec_cli.audio.destination import check_writable
 from aec_cli.audio.formats import FORMATS, obstacle
 from aec_cli.audio.reading import Recording, open_file
 from aec_cli.audio.sound import Sound
+from aec_cli.audio.tracks import default_track
 from aec_cli.audio.writing import Output, open_tracks_output
 from aec_cli.engine.cleaning import cleaning
 from aec_cli.engine.files.inputs import FileName, track_of
 from aec_cli.engine.files.output_folder import output_folder
-from aec_cli.engine.files.parts import part_of, reassembled
+from aec_cli.engine.files.parts import echoing_mix_warnings, part_of, reassembled
 from aec_cli.engine.files.to_files import Outcome
 from aec_cli.engine.files.writing import WRITING_WORK, check_output, write_tracks
 from aec_cli.engine.job import Job, OneFile, check_settings_for_each
@@ -77,7 +78,12 @@ def clean_open_files(
     wholes = parts = [track for file in files for track in file.tracks]
     if len(wholes) == 1:
         parts = [part_of(wholes[0], channel + 1) for channel in range(wholes[0].channels)]
-    one_file = OneFile(wholes[0].origin.name, len(wholes) == 1) if len(files) == 1 and not is_bleed else None
+    origin = wholes[0].origin
+    one_file = (
+        OneFile(origin.name, len(wholes) == 1, default_track(origin.tracks).number - 1)
+        if len(files) == 1 and not is_bleed
+        else None
+    )
     job = Job(list(map(track_of, parts)), one_file, is_bleed=is_bleed)
     outputs: dict[Recording, Output] = {}
     # No output takes its final name until all are written.
@@ -105,7 +111,7 @@ def clean_open_files(
             *whole.warnings,
             *outputs[whole].warnings,
             *track.warnings,
-            *result.doubts,
+            *echoing_mix_warnings(result),
             *remarks.get(whole, ()),
         )
         tracks.append(replace(track, output=outputs[whole].name, warnings=warnings))

@@ -36,8 +36,12 @@ def assess(plan: Plan, tried: Sequence[Cancellers], pool: ThreadPool) -> list[Cl
     listeners = {index: aligned for index, aligned in listeners.items() if index not in doubts}
     by_track = []
     for index in _reported(plan, list(listeners), is_doubtful=bool(doubts)):
-        aligned = listeners.get(index, AlignedMic(plan.graph.tracks[index], ()))
-        by_track.append(_assessed(plan, index, aligned, tried, pool))
+        first = plan.twins.get(index, index)
+        aligned = listeners.get(first, AlignedMic(plan.graph.tracks[first], ()))
+        results = _assessed(plan, first, aligned, tried, pool)
+        by_track.append(
+            [replace(each, index=index, original=plan.job.tracks[index].source) for each in results]
+        )
     cleanings = []
     for request in range(len(tried)):
         tracks = [each[request] for each in by_track]
@@ -53,7 +57,13 @@ def _reported(plan: Plan, cleaned: list[int], is_doubtful: bool) -> Sequence[int
     if job.is_each_for_itself:
         return range(len(job.tracks))
     if cleaned or job.names_both_sides:
-        return cleaned or job.having(Role.MICROPHONE)
+        # A microphone that a far end was cleaned of needs no word on why it heard nothing itself.
+        heard = {path.source for index in cleaned for path in plan.echoes.get(index, [])}
+        return (
+            sorted({*cleaned, *(set(job.having(Role.MICROPHONE)) - heard)})
+            if job.names_both_sides
+            else cleaned
+        )
     swapped = (each for each in plan.graph.paths if plan.is_an_echo(each) and not is_doubtful)
     return [each.source for each in swapped if each.listener in plan.sources_for(each.source)][:1]
 

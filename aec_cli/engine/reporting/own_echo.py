@@ -80,7 +80,7 @@ def _one_recording(plan: Plan, file: OneFile) -> Sequence[int]:
     mics, tracks = plan.job.having(Role.MICROPHONE), plan.graph.tracks
     if mics or file.are_channels:
         return mics or range(len(tracks))
-    by_preference = [*plan.mixes, file.played, *range(len(tracks))]
+    by_preference = [*plan.mixes, plan.twins.get(file.played, file.played), *range(len(tracks))]
     return [next((part for part in by_preference if not tracks[part].silent), file.played)]
 
 

@@ -83,9 +83,14 @@ def side_of(source: Source) -> Side:
 
 
 def worst_first(cleaning: Cleaning) -> list[Cleaned]:
-    """By the echo removed, though a track whose truth is known comes before those that are estimated."""
+    """By the echo removed. A track whose truth is known comes first, and one that is untouched last."""
     return sorted(
-        cleaning.tracks, key=lambda each: (each.report.erle_kind != "exact", each.report.erle_db or 0)
+        cleaning.tracks,
+        key=lambda each: (
+            not each.report.echo_found,
+            each.report.erle_kind != "exact",
+            each.report.erle_db or 0,
+        ),
     )
 
 
@@ -101,11 +106,11 @@ def report_of(cleaning: Cleaning) -> Report:
             Span(*span_s) for span_s in merged_s(spans_s, max(each.duration_s for each in reports))
         ),
         warnings=tuple(dict.fromkeys(warnings)),
-        tracks=tuple(map(track_report, cleaning.tracks)),
+        tracks=tuple(track_report(each, cleaning.doubts) for each in cleaning.tracks),
     )
 
 
-def track_report(track: Cleaned) -> TrackReport:
+def track_report(track: Cleaned, doubts: Sequence[str]) -> TrackReport:
     report, heard = (
         track.report,
         [each.index for each in track.references] or [track.index] * len(track.report.echoes),
@@ -124,7 +129,7 @@ def track_report(track: Cleaned) -> TrackReport:
         removed_db=report.erle_db,
         bleed_left=report.echo_left,
         duration_s=report.duration_s,
-        warnings=report.warnings,
+        warnings=(*report.warnings, *doubts),
     )
 
 

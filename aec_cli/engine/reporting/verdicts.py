@@ -65,6 +65,10 @@ def _why_one_of_several_is_untouched(plan: Plan, listener: int) -> Verdict:
     name = mic.source.name
     if mic.silent:
         return Verdict((f"{name} is silent, so it is left untouched.",), "mic_silent")
+    if listener in plan.mixes:
+        return Verdict(
+            (f"{name} is a mix of others, so it is left untouched, with any echo that they had.",), "unclear"
+        )
     doubts = [what_is_shared(graph, each) for each in graph.wanted if each.listener == listener]
     for path in graph.paths:
         if path.listener == listener and not path.judgement.is_mix:
