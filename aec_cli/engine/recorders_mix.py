@@ -11,7 +11,7 @@ from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.source import Mix, Source, Stack
 from aec_cli.dsp.stft import stft
 from aec_cli.engine.job import Job
-from aec_cli.engine.timeline import by_the_files_times
+from aec_cli.engine.timeline import ClockLine, by_the_files_times, share_a_file
 
 STRETCHES, STRETCH_FRAMES, HOP = 24, 2**15, 256  # to which the gains are fitted
 ROUNDS = 3  # of reweighting; the first fit is swayed by a part's own echo in the mix
@@ -31,10 +31,10 @@ def mixed_into(job: Job, graph: PathGraph, mix: int, indices: Sequence[int]) -> 
     whole, placed = job.tracks[mix].source, []
     for index in indices:
         source, path = job.tracks[index].source, graph.between(index, mix)
-        time_map = by_the_files_times(job, mix, index).time_map(source.rate)
-        placed.append(
-            AlignedSource(source, path.time_map if path and path.judgement.is_mix else time_map, whole)
-        )
+        line = by_the_files_times(job, mix, index)
+        if path and path.judgement.is_mix and not share_a_file(job, mix, index):
+            line = ClockLine(1, path.time_map.source_time_s(0))  # a mix has its parts' clock
+        placed.append(AlignedSource(source, line.time_map(source.rate), whole))
     edges = np.cumsum([part.channels for part in placed])[:-1]
     gains, changes = (np.split(each, edges, axis=1) for each in _fitted(whole, Stack(placed)))
     found = MixedIn([], [])
