@@ -8,7 +8,7 @@ from itertools import combinations
 from aec_cli.alignment.direction.decision import Judgement, judge, post_peak_db
 from aec_cli.alignment.direction.links import Link, first_hand, links_between, overhears, partial_links
 from aec_cli.alignment.direction.third_tracks import first_hand_sound, has_a_common_cause
-from aec_cli.alignment.direction.wanted import with_the_wanted_marked
+from aec_cli.alignment.direction.wanted import is_a_replay, with_the_wanted_marked
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.timemap import TimeMap
 from aec_cli.alignment.timing.candidates import Candidate
@@ -110,7 +110,11 @@ def _graph_from(
     heard = first_hand([link for ends, judged in judgements.items() for link in links_between(ends, judged)])
     for (first, second), judged in judgements.items():
         logger.info("forward is from %s to %s", tracks[first].source.name, tracks[second].source.name)
-        if unrelated := [each for each in judged if has_a_common_cause(each, first, second, heard)]:
+        if unrelated := [
+            each
+            for each in judged
+            if is_a_replay(each, judged) or has_a_common_cause(each, first, second, heard)
+        ]:
             judged = judge(
                 TrackPair.of(tracks[first], tracks[second]),
                 [each for each in judged if each not in unrelated],

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from aec_cli.alignment.direction.decision import Reason
 from aec_cli.alignment.gain import gain_under_talk_db
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
@@ -121,6 +122,10 @@ def _believable(
     peaks: list[DelayEstimate], path: Path, original: TrackPair, residual: TrackPair
 ) -> list[DelayEstimate]:
     """Those that last for some blocks, and the brief ones that the path's own room explains."""
+    if (
+        path.judgement.reason is Reason.TABLE
+    ):  # no call delays single replies here, but a clip may be replayed
+        return _lasting(peaks, 2 * CLEAR_BLOCKS)
     believed = _lasting(peaks, CLEAR_BLOCKS)
     for peak in sorted(set(peaks) - set(believed), key=lambda each: each.time_s):
         span, tracker = read_cross_spectra(residual, peak.line(1.5 * BLOCK_S)), Tracker(path.tracker)

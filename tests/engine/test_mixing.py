@@ -42,7 +42,7 @@ def test_without_an_echo_the_tracks_keep_their_own_times(tmp_path):
     start_s, mix = heard(tmp_path / "b.mkv")
     expected = (SCENE.near + np.pad(SCENE.far, (at(1.5), 0))[: at(6)]) / 2
     np.testing.assert_allclose(mix[:, 0], expected, atol=2**-14)
-    assert start_s == 0.25 and "lacks 1.5 s" in report.warnings[-1]
+    assert start_s == 0.25 and "own times" in report.warnings[-2] and "lacks 1.5 s" in report.warnings[-1]
 
 
 @pytest.mark.parametrize(

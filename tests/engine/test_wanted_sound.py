@@ -146,3 +146,13 @@ def test_a_microphone_that_is_only_a_copy_is_silenced_and_the_report_opens_with_
     out, report = aec_cli.cancel(REMOTE, mic, RATE)
     assert ratio_db(mic, out) > 30 and report.warnings
     assert "nothing but a copy of the far end" in cancel_opening(report, Settings())
+
+
+def test_a_clip_that_one_microphone_has_some_seconds_after_the_other_is_no_jump():
+    wanted, bleed = table(conversation(SECONDS))
+    sting = 2 * clip(0.9)
+    wanted[0], wanted[1] = wanted[0] + later(sting, 17), wanted[1] + later(sting, 22)
+    bleed[1] = bleed[1] + 0.25 * play(later(sting, 17), room(13, 0.004))
+    outputs, _ = aec_cli.debleed(list(np.add(wanted, bleed)), RATE)
+    assert outputs[1] @ later(sting, 22) > 0.9 * sting @ sting
+    assert ratio_db(bleed[1], outputs[1] - wanted[1]) > 15

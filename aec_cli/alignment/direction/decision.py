@@ -13,18 +13,20 @@ The principles are tried in order, and the first that speaks decides:
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
+from itertools import permutations
 
 import numpy as np
 
 from aec_cli.alignment.direction.likelihood import LikelihoodRatio, likelihood_ratio
 from aec_cli.alignment.direction.relations import TURNS, is_across_a_table, is_round_trip
 from aec_cli.alignment.pair import TrackPair
-from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, SAME_DELAY_S, Candidate, straddle_zero
+from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, SAME_DELAY_S, WIRED_S, Candidate, straddle_zero
 from aec_cli.alignment.timing.estimates import BLOCK_S
 from aec_cli.alignment.timing.gcc_phat import ROOM_DB
 from aec_cli.dsp.source import duration_s
 
 MOST_POST_PEAK_DB = 4.0  # that one block counts for
+MOST_SEATS = 4  # of the best attested candidates, among which a table is looked for
 
 
 class Reason(Enum):
@@ -79,7 +81,9 @@ def post_peak_db(candidate: Candidate) -> float:
 def _by_the_principles(
     pair: TrackPair, candidate: Candidate, others: list[Candidate], best: Judgement | None
 ) -> Judgement:
-    is_instant = candidate.side_of_zero == 0
+    # A third person may sit almost as far from both microphones.
+    is_seated = any(_is_a_table(pair, *both) for both in permutations(others[:MOST_SEATS], 2))
+    is_instant = abs(candidate.clearest[0].delay_s) < (WIRED_S if is_seated else SAME_DELAY_S)
     decay_db = post_peak_db(candidate)
     # A mix with a loud echo in it passes for a table or a room, so a path with no delay is looked at closely.
     span_s = extent_s(candidate, others, duration_s(pair.listener))

@@ -58,6 +58,13 @@ def with_the_wanted_marked(
     return marked
 
 
+def is_a_replay(candidate: Candidate, judged: dict[Candidate, Judgement]) -> bool:
+    """A clip that is in both tracks at different times. No jump of the delay turns a room into a copy."""
+    judgement, best = judged[candidate], next(iter(judged.values()))
+    is_brief = candidate.blocks() < CLEAR_BLOCKS
+    return judgement.reason is Reason.JUMP and judgement.is_copy and is_brief and not best.is_copy
+
+
 def _mirrored(judged: dict[Candidate, Judgement]) -> dict[Candidate, Judgement]:
     return {each.mirrored(): replace(its, is_forward=not its.is_forward) for each, its in judged.items()}
 

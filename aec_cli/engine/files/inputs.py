@@ -80,7 +80,8 @@ def open_input_files(
         is_own_far_end = mic in fars and not picks_two_channels(settings)
         warnings = (_own_far_end_warning(mic),) if is_own_far_end else ()
         fars, mic = [far.select(settings.far_channel) for far in fars], mic.select(settings.mic_channel)
-        tracks = [*(track_of(far, Role.FAR_END) for far in fars), track_of(mic, Role.MICROPHONE, near)]
+        tracks = [GivenTrack(far, Role.FAR_END, start_s=far.start_s) for far in fars]
+        tracks.append(GivenTrack(mic, Role.MICROPHONE, near, start_s=mic.start_s))
         yield InputFiles(Job(tracks, None, echo_path), [*fars, mic], (near, echo_path), warnings)
 
 

@@ -55,6 +55,9 @@ def verdict_on(plan: Plan, listener: int, aligned: AlignedMic) -> Verdict:
         warnings += _rate_warnings(reference, mic.source)
         if reference.index not in plan.echoes:  # or else it loses the talker in its turn
             warnings += _cautions(graph, reference, listener)
+        else:
+            shared = graph.wanted_between(reference.index, listener)
+            warnings += [f"{what_is_shared(graph, each)}, so that is kept." for each in shared[:1]]
         warnings += _unrecorded_warnings(reference, mic, is_named=reference.index in named)
     return Verdict((*warnings, *clipping_warnings(mic), *_channel_warnings(plan, mic)))
 
