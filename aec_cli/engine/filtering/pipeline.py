@@ -21,7 +21,6 @@ from aec_cli.suppression.suppressor import suppress
 FADE_HOPS = 2  # from one segment's result to the next's
 # Where the filter alone takes this much from a hop and its neighbours, it holds echo and no talker to spare.
 ECHO_ALONE_DB = 6.0
-PAUSE_HOPS = 8  # between the owner's words, in which their soft sounds go unnoticed
 SAMPLES_IN_FLIGHT = 12_000_000  # in segments that wait for a thread; bounds memory at high rates
 
 
@@ -88,8 +87,7 @@ class Pipeline(Generic[Analysed, Adapted]):
             removed -= excerpt.mic - recorded
         self._keep_silences(excerpt, removed, tail_s)
         # Where the far end holds the talker too, the output is right to be like it.
-        near_the_owner = widened(excerpt.owner_talks()[:-1], PAUSE_HOPS, PAUSE_HOPS)
-        likeness = measure_likeness(excerpt.far, recorded - removed, self.hop, near_the_owner)
+        likeness = measure_likeness(excerpt.far, recorded - removed, self.hop, excerpt.owner_talks()[:-1])
         kept, hops = excerpt.segment.kept(), excerpt.segment.kept_hops(self.hop)
         return Removal(
             segment=excerpt.segment,
