@@ -3,6 +3,7 @@
 import numpy as np
 
 from aec_cli.dsp.maps import power, smooth
+from aec_cli.dsp.slices import widened
 from aec_cli.dsp.spans import union
 from aec_cli.dsp.stft import stft
 
@@ -21,13 +22,13 @@ BRIDGED_S = 3.0  # spans this close are one
 def measure_likeness(far: np.ndarray, output: np.ndarray, hop: int, ignored: np.ndarray) -> np.ndarray:
     """Rows of Σ far·output, Σ output² and Σ far² over their harmonics, with a column for each hop.
 
-    Both signals are (channels, samples) at unit level. The hops in `ignored` give zeros.
+    Both signals are (channels, samples) at unit level. A frame that touches a hop in `ignored` gives zeros.
     """
     played, left = _harmonics(far, hop, PLAYED_SHARE), _harmonics(output, hop, HEARD_SHARE)
     sums = np.stack(
         [np.einsum("tb,tb->t", a, b) for a, b in ((played, left), (left, left), (played, played))]
     )
-    return sums.repeat(HOPS_A_FRAME, axis=1)[:, : len(ignored)] * ~ignored
+    return sums.repeat(HOPS_A_FRAME, axis=1)[:, : len(ignored)] * ~widened(ignored, HOPS_A_FRAME, HOPS_A_FRAME)
 
 
 def faint_likeness(faint: np.ndarray, loud: np.ndarray) -> float:

@@ -56,7 +56,7 @@ def test_a_guest_on_headphones_is_unchanged_and_no_cause_for_a_warning():
     assert min(ratio_db(echoes[k], outs[k] - wanted[k]) for k in range(2)) > 22
     np.testing.assert_array_equal(outs[2], wanted[2])
     assert [[each.microphone for each in report.hears] for report in reports] == [[2, 3], [1, 3], []]
-    assert reports[2].warnings == () and reports[2].untouched_reason == "no_echo"
+    assert not any(report.warnings for report in reports) and reports[2].untouched_reason == "no_echo"
 
 
 def test_aligned_tracks_share_a_start_a_length_and_a_clock_and_lose_no_sound():

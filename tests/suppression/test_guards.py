@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
-from scenes import RATE, Scene, at, call, speech
+from scenes import RATE, Scene, at, call, ratio_db, speech
+
+from aec_cli.suppression.guards import never_louder
 
 ALGORITHMS = ["gmee", "qgmee", "wrls", "rls", "lms"]
 
@@ -55,3 +57,17 @@ def test_no_stretch_gets_audibly_louder(algorithm, trouble):
     out = scene.cancel(algorithm=algorithm, delay_ms=900 if trouble == "wrong delay" else 20)[0]
     before, after = (np.sum(x.reshape(-1, at(0.25)) ** 2, axis=1) for x in (scene.mic, out))
     assert (10 * np.log10(after / before)).max() < 1
+
+
+@pytest.mark.parametrize(("pitch_hz", "length_s"), [(170, 0.4), (210, 0.2), (440, 0.3)])
+def test_a_note_that_the_echo_has_cancelled_in_the_microphone_is_brought_back(pitch_hz, length_s):
+    note, during = np.zeros(at(20)), slice(at(2), at(2 + length_s))
+    note[during] = (
+        0.3 * np.hanning(at(length_s)) * np.sin(2 * np.pi * pitch_hz * np.arange(at(length_s)) / RATE)
+    )
+    scene = call(far=speech("far", 20) + note)
+    mic = (scene.mic - call(far=note).echo).astype(np.float32)  # the talker sings it in antiphase
+    echo, removed = scene.echo.astype(np.float32), scene.echo.astype(np.float32)
+    never_louder(mic, removed, echo, RATE)
+    assert np.sum((mic - echo)[during] ** 2) > 1.2 * np.sum(mic[during] ** 2)
+    assert ratio_db(echo[during], (removed - echo)[during]) > 30

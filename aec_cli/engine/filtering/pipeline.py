@@ -107,9 +107,12 @@ class Pipeline(Generic[Analysed, Adapted]):
         for mic, removed, still in zip(excerpt.mic, echo, excerpt.mic_still, strict=True):
             if not literal:
                 removed[still] = 0
-            talking.append(self._suppress(excerpt, mic, removed, owner_talks))
+            filtered = removed.copy()
+            talking.append(suppress(excerpt.far, mic, removed, self.hop, self._suppression) | owner_talks)
+            if owner_talks.any():
+                guards.spare_the_owner(removed, filtered, owner_talks, self.hop)
             if not literal:
-                guards.never_louder(mic, removed, self._rate)
+                guards.never_louder(mic, removed, filtered, self._rate)
         return np.any(talking, axis=0)
 
     def _keep_silences(self, excerpt: Excerpt, echo: np.ndarray, tail_s: float) -> None:
@@ -118,15 +121,6 @@ class Pipeline(Generic[Analysed, Adapted]):
         tail_s = max(tail_s, self._signals.tail_s)
         for removed, still in zip(echo, excerpt.mic_still, strict=True):
             guards.keep_silences(removed, still, excerpt.far_still, self._rate, tail_s)
-
-    def _suppress(
-        self, excerpt: Excerpt, mic: np.ndarray, removed: np.ndarray, owner_talks: np.ndarray
-    ) -> np.ndarray:
-        filtered = removed.copy() if owner_talks.any() else None
-        talking = suppress(excerpt.far, mic, removed, self.hop, self._suppression)
-        if filtered is not None:
-            guards.spare_the_owner(removed, filtered, owner_talks, self.hop)
-        return talking | owner_talks
 
     def _remove_dropouts(self, excerpt: Excerpt, echo: np.ndarray) -> list[tuple[Burst, float, float]]:
         first_s = excerpt.segment.first / self._rate
