@@ -185,3 +185,13 @@ def test_an_echo_that_sinks_into_the_noise_gets_a_lower_bound():
 def test_what_is_for_one_output_is_refused(setting):
     with pytest.raises(SettingsError, match=f"{next(iter(setting))} is for one output"):
         aec_cli.cancel_each([hiss(100)] * 2, RATE, Settings(**setting))
+
+
+@pytest.mark.parametrize("second_db", [-3, -6])
+def test_an_owners_voice_is_not_counted_as_bleed_where_two_share_the_other_microphone(second_db):
+    first, second, owner = conversation(SECONDS, people=3, turn_s=2)
+    shared = first + 10 ** (second_db / 20) * play(second, room(1, 0.002)) + hiss(len(first))
+    bleed = 0.2 * (play(first, room(2, 0.004)) + play(second, room(3, 0.006)))
+    own = owner + hiss(len(owner), 1)
+    outs, reports = aec_cli.debleed([shared + 0.2 * play(owner, room(4, 0.004)), own + bleed], RATE)
+    assert reports[1].removed_db > ratio_db(bleed, outs[1] - own) - 3

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aec_cli.dsp.segments import Segment
+from aec_cli.dsp.segments import Segment, TalkState
 from aec_cli.dsp.source import duration_s
 from aec_cli.engine.filtering.aligned_mic import AlignedMic
 from aec_cli.engine.filtering.cleaned_track import CleanedTrack
@@ -86,10 +86,12 @@ class FilterRun:
         return merged_s([*along_the_map_s, *dropouts_s, *self.missed_s], duration_s(self.cleaned))
 
     def energies(self) -> Energies:
-        """Echo that is left passes for a talker, so its spans are counted whatever was heard in them."""
-        return Energies.joined([self._measured[each].energies for each in self.segments]).counting(
-            self.echo_left_s()
-        )
+        """Echo that is left passes for a talker, so its spans count, but for an owner known to talk."""
+        heard = Energies.joined([self._measured[each].energies for each in self.segments])
+        counted = heard.counting(self.echo_left_s()).counted
+        if self.aligned.talk_states is not None:
+            counted &= self.aligned.talk_states[: len(counted)] == TalkState.OTHERS
+        return replace(heard, counted=heard.counted | counted)
 
     def own_energies(self) -> Energies:
         return Energies.joined([self._measured[each].own_energies for each in self.segments])
