@@ -216,7 +216,7 @@ def _cancel_arrays(
                 arrays.append((None, _reworded(report)))
                 continue
             if result.is_to_be_mixed():
-                _, sound = finished_mix(result)
+                sound = finished_mix(result)
                 report = report.warning_of(sound.warnings)
             elif job.one_file:
                 sound = Stack([result.result(index) for index in range(len(job.tracks))])

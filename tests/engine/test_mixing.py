@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import soundfile as sf
 from audio.films import Take, heard, save_film
 from scenes import RATE, at, call, delayed, ratio_db
 from scipy.signal import resample_poly
@@ -42,7 +43,7 @@ def test_without_an_echo_the_tracks_keep_their_own_times(tmp_path):
     start_s, mix = heard(tmp_path / "b.mkv")
     expected = (SCENE.near + np.pad(SCENE.far, (at(1.5), 0))[: at(6)]) / 2
     np.testing.assert_allclose(mix[:, 0], expected, atol=2**-14)
-    assert start_s == 0.25 and "own times" in report.warnings[-2] and "lacks 1.5 s" in report.warnings[-1]
+    assert start_s == 0.25 and "own times" in report.warnings[-2] and "so it lacks" in report.warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -55,3 +56,19 @@ def test_mix_is_mono_or_stereo(far_channels, mic_channels, channels):
     mix, report = aec_cli.cancel(far, mic, RATE, MIX)
     assert mix.shape == (len(mic), channels)
     assert ratio_db(mix, mix - (SCENE.near + placed_far(report))[:, None] / 2) > 20
+
+
+@pytest.mark.parametrize(("late_s", "early_s"), [(2, 0), (0, 2), (1.5, 1.5)])
+def test_a_mix_grows_to_hold_what_a_guest_said_before_and_after_the_microphone(tmp_path, late_s, early_s):
+    scene, paths = call(10, delay_s=0.1), [tmp_path / name for name in ("far.wav", "mic.wav", "out.flac")]
+    recorded = np.zeros(at(10))
+    recorded[at(late_s) : at(10 - early_s)] = 1
+    sf.write(paths[0], scene.far / 2, RATE, "FLOAT")
+    sf.write(paths[1], scene.mic[recorded > 0] / 2, RATE, "FLOAT")
+    report = aec_cli.cancel_files(*paths, MIX)
+    mix, near = 2 * sf.read(paths[2])[0], scene.near * recorded
+    expected = np.pad(near, (0, at(0.1))) + np.pad(scene.far, (at(0.1), 0))
+    expected = expected[at(0.1) if late_s else 0 : None if early_s else at(10)]
+    assert len(mix) == pytest.approx(len(expected), abs=2)
+    assert np.sum(mix**2) == pytest.approx(np.sum(expected**2), rel=0.03)
+    assert any("the mix starts" in warning for warning in report.warnings) == bool(late_s)

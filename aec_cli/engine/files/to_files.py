@@ -81,8 +81,11 @@ def cancel_named_files(
 def _finished(inputs: InputFiles, result: Cleaning, path: FileName) -> tuple[Output, list[Source], list[str]]:
     """The output, its tracks, and what there is to say of them."""
     if result.is_to_be_mixed():
-        base, mix = finished_mix(result)
-        return open_output(path, inputs.recordings[base], mix_channels=mix.channels), [mix], mix.warnings
+        mix = finished_mix(result, lambda index: inputs.recordings[index].origin.has_picture)
+        like = inputs.recordings[mix.base]
+        if mix.frames > like.frames:
+            like = like.moved(mix.lead_s, mix.frames)
+        return open_output(path, like, mix_channels=mix.channels), [mix], mix.warnings
     if inputs.file:
         return same_file_again(inputs.file, inputs.recordings, result, path)
     return open_output(path, inputs.recordings[-1]), [result.tracks[0].result], []
