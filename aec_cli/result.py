@@ -8,7 +8,6 @@ if TYPE_CHECKING:
     import numpy as np
 
 UntouchedReason = Literal["no_echo", "reversed", "far_is_mix", "unclear", "far_silent", "mic_silent"]
-ALL_WAS_ECHO = "held nothing but a copy of the far end, so all of it was removed."  # ends a warning
 
 
 @dataclass(frozen=True)
@@ -66,6 +65,7 @@ class Report:
     erle_kind: str
     erle_seconds: float
     erle_down_to_noise: bool = False
+    all_removed: bool = False
     msd_db: float | None
     convergence_s: float | None
     duration_s: float

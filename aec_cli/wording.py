@@ -38,6 +38,11 @@ def in_python_terms(text: str) -> str:
     return text.for_python if isinstance(text, Wording) else text
 
 
+def printable(text: str) -> str:
+    """One line with nothing that a terminal would obey: control characters are spelt out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
 def clock(seconds: float) -> str:
     """As m:ss, or h:mm:ss."""
     minutes, rest = divmod(round(seconds), 60)

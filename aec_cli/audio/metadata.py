@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from aec_cli.audio.quoting import printable
+from aec_cli.wording import printable
 
 # These describe how the old file was made, and would be false in the new one.
 _TECHNICAL_KEY = re.compile(

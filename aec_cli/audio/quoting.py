@@ -4,13 +4,10 @@ import os
 import re
 import shlex
 
+from aec_cli.wording import printable
+
 _PLAIN_WORD = re.compile(r"[\w./+-]+")
 _ACTIVE_IN_DOUBLE_QUOTES = re.compile(r'["$`\\!]')  # in a POSIX shell
-
-
-def printable(text: str) -> str:
-    """One line with nothing that a terminal would obey: control characters are spelt out."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def shell_path(path: str) -> str:

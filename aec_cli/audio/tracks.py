@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from aec_cli.audio.quoting import printable
+from aec_cli.wording import printable
 
 MAX_TITLE_LETTERS = 60
 

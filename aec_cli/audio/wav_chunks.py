@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from aec_cli.audio.headers import Chunk
 from aec_cli.audio.metadata import Metadata, missing_keys, named_tags, tag_value
 from aec_cli.audio.origin import Origin
-from aec_cli.audio.quoting import printable
+from aec_cli.wording import printable
 
 _REWRITTEN = (b"fmt ", b"fact", b"data", b"ds64", b"RIFF")
 _FILLERS = (b"JUNK", b"junk", b"PAD ", b"FLLR")

@@ -19,9 +19,9 @@ from aec_cli.cli.debleed import debleed
 from aec_cli.cli.simulate import simulate
 from aec_cli.cli.suggestion import BOTH_IN_ONE_FILE, check_command_is_named
 from aec_cli.errors import AecError, SettingsError
-from aec_cli.report.text import printable
 from aec_cli.runtime.process_tuning import call_on_a_roomy_stack, tune_for_speed
 from aec_cli.runtime.signals import STOP_SIGNALS, obeying_signals
+from aec_cli.wording import printable
 
 INTERRUPTED = 128  # plus the signal's number, as shells report it
 

@@ -12,8 +12,8 @@ from aec_cli.cli import options
 from aec_cli.cli.terminal import COMPILING, ask_before_replacing
 from aec_cli.errors import SettingsError
 from aec_cli.limits import MAX_THREADS
-from aec_cli.report.text import printable
 from aec_cli.settings import Settings
+from aec_cli.wording import printable
 
 if TYPE_CHECKING:
     from aec_cli.batch.plan import Layout

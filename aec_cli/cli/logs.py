@@ -4,7 +4,7 @@ import logging
 
 import click
 
-from aec_cli.report.text import printable
+from aec_cli.wording import printable
 
 
 class _Handler(logging.Handler):

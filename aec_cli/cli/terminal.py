@@ -9,8 +9,8 @@ from pathlib import Path
 import click
 
 from aec_cli.errors import AecError
-from aec_cli.report.text import printable
 from aec_cli.runtime.progress import Progress
+from aec_cli.wording import printable
 
 COMPILING = "Compiling for this machine; the result is kept for later runs."
 

@@ -16,6 +16,7 @@ HOP_S = 0.032  # of the filter's frames; everything is cut on this grid
 SEGMENT_S = 36.0  # at most; longer costs memory; shorter spends more of the work on margins
 LOOK_AHEAD_S = 2.5  # lets the backward pass settle before it reaches the part that is kept
 LOOK_BACK_S = 0.25  # beside the tail: room for the first frames to fill, and for the cross-fade
+FADE_HOPS = 2  # from one segment's result to the next's
 OFFSET_SLICE_S = 0.125
 STILL_S = 0.004  # this long without a change of sample is digital silence
 
@@ -72,6 +73,11 @@ def plan_segments(frames: int, rate: int, tail_s: float) -> list[Segment]:
         )
         for start, stop in pairwise(edges)
     ]
+
+
+def cross_fade(ending: np.ndarray, starting: np.ndarray) -> np.ndarray:
+    """Both are (channels, samples)."""
+    return starting + (ending - starting) * np.linspace(0, 1, ending.shape[1], dtype=np.float32)[::-1]
 
 
 def read_excerpt(

@@ -92,27 +92,16 @@ class Plan:
 
 def first_plan(job: Job, settings: Settings, pool: ThreadPool, progress: Progress) -> Plan:
     tracks = pool.map(survey, [track.source for track in job.tracks])
+    fars, max_delay_s = job.having(Role.FAR_END), settings.max_delay_s or DEFAULT_MAX_DELAY_S
     if job.names_both_sides:
-        _check_channels(
-            [tracks[far] for far in job.having(Role.FAR_END)], tracks[job.having(Role.MICROPHONE)[0]]
-        )
-    twins, max_delay_s = (
-        _twins(job, tracks) if job.one_file or job.is_each_for_itself else {},
-        settings.max_delay_s or DEFAULT_MAX_DELAY_S,
-    )
+        _check_channels([tracks[far] for far in fars], tracks[job.having(Role.MICROPHONE)[0]])
+    twins = _twins(job, tracks) if job.one_file or job.is_each_for_itself else {}
     pairs = [pair for pair in job.pairs(settings) if not twins.keys() & set(pair)]
     graph = find_paths(tracks, max_delay_s, pool, progress, pairs)
-    mixes = [
-        each for each in _mixes(graph) if not job.names_both_sides or job.tracks[each].role is Role.FAR_END
-    ]
+    mixes = [each for each in _mixes(graph) if each in fars or not job.names_both_sides]
     plan = Plan(job, settings, graph, mixes, twins)
-    if (
-        plan.echoes
-        or len(mixes) != 1
-        or not job.one_file
-        or job.one_file.are_channels
-        or job.names_both_sides
-    ):
+    are_a_recorders_tracks = job.one_file and not job.one_file.are_channels and not job.names_both_sides
+    if plan.echoes or len(mixes) != 1 or not are_a_recorders_tracks:
         return plan
     # A recorder's mix beside only one side of the call: the other side is their difference.
     (mix,), tracks = mixes, list(tracks)

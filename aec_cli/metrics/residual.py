@@ -22,13 +22,15 @@ BRIDGED_S = 3.0  # spans this close are one
 def measure_likeness(far: np.ndarray, output: np.ndarray, hop: int, ignored: np.ndarray) -> np.ndarray:
     """Rows of Σ far·output, Σ output² and Σ far² over their harmonics, with a column for each hop.
 
-    Both signals are (channels, samples) at unit level. A frame that touches a hop in `ignored` gives zeros.
+    Both signals are (channels, samples) at unit level. The hops in `ignored` give zeros.
     """
     played, left = _harmonics(far, hop, PLAYED_SHARE), _harmonics(output, hop, HEARD_SHARE)
     sums = np.stack(
         [np.einsum("tb,tb->t", a, b) for a, b in ((played, left), (left, left), (played, played))]
     )
-    return sums.repeat(HOPS_A_FRAME, axis=1)[:, : len(ignored)] * ~widened(ignored, HOPS_A_FRAME, HOPS_A_FRAME)
+    # A gap of no more than a frame between an owner's words would decide a whole window by itself.
+    measured = widened(~widened(ignored, 1, 1), 1, 1)
+    return sums.repeat(HOPS_A_FRAME, axis=1)[:, : len(ignored)] * measured
 
 
 def faint_likeness(faint: np.ndarray, loud: np.ndarray) -> float:

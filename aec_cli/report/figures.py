@@ -115,10 +115,10 @@ def _erle_note(report: Report) -> str:
     if report.erle_kind == "exact":
         return "exact, against --near"
     if is_own_echo(report):
-        return "roughly estimated; --near gives the exact figure"
+        return "roughly estimated"
     rough = "roughly " if is_rough(report) else ""
     what = "far end alone" + (" or echo left" if report.echo_left else "")
-    return f"{rough}estimated over {report.erle_seconds:.1f} s of {what}; --near gives the exact figure"
+    return f"{rough}estimated over {report.erle_seconds:.1f} s of {what}"
 
 
 def _took_time_to_converge(report: Report) -> bool:

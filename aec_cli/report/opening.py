@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from aec_cli.audio.tracks import MAX_TITLE_LETTERS
 from aec_cli.engine.reporting.ranking import estimate_cannot_rank, is_rough, leaders
-from aec_cli.result import ALL_WAS_ECHO, Report, Side, Span, TrackReport, UntouchedReason
+from aec_cli.result import Report, Side, Span, TrackReport, UntouchedReason
 from aec_cli.settings import Settings
 from aec_cli.wording import listed_spans
 
@@ -117,7 +117,7 @@ def _instead_of_an_echo(report: Report, settings: Settings) -> str | None:
     if report.untouched_reason is not None:
         fate = "was mixed with the far end uncleaned" if settings.mix else "was left untouched"
         return f"The microphone {fate}, because {BECAUSE[report.untouched_reason]}."
-    if not settings.mix and any(warning.endswith(ALL_WAS_ECHO) for warning in report.warnings):
+    if not settings.mix and report.all_removed:
         return "Everything was removed, because nothing but a copy of the far end was in the microphone."
     return None
 

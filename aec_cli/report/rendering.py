@@ -4,9 +4,9 @@ import base64
 
 import jinja2
 
-from aec_cli import __version__
+from aec_cli import __version__, wording
 from aec_cli.audio.destination import replace_atomically
-from aec_cli.report import plots, text
+from aec_cli.report import plots
 
 
 def render_page(path: str, template: str, contents: dict[str, object]) -> None:
@@ -26,7 +26,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "base64": lambda data: base64.b64encode(data).decode(),
         "clock": _clock,
-        "printable": text.printable,  # also spells out the bytes of a name that is not UTF-8
+        "printable": wording.printable,  # also spells out the bytes of a name that is not UTF-8
     }
     environment.globals |= {
         "version": __version__,

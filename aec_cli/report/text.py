@@ -5,11 +5,7 @@ from collections.abc import Sequence
 from aec_cli.report import figures, opening
 from aec_cli.result import Report, TrackReport
 from aec_cli.settings import Settings
-
-
-def printable(text: str) -> str:
-    """`text` with control characters spelt out, so that a file name cannot drive the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+from aec_cli.wording import printable
 
 
 def describe(report: Report, settings: Settings) -> str:

@@ -39,7 +39,7 @@ RECURRING_SHARE = 0.45  # of a peak, some periods on; less refuses loud feedback
 RECURRENCES = range(3, 9)  # in delays; the last three that the segment holds are looked at
 PERIODS_S = (3.0, 8.0)  # a whole number of a loop's turns, or of bars, is taken to lie between these
 ROOM_S, ROOM_RATIO = 0.1, 3.0  # the RMS up to this lag over that at long lags; dry speech reaches 2.5
-SAME_DELAY_S = 0.03  # wider lets unrelated repeats vouch for each other; narrower splits a drifting delay
+SAME_REPEAT_S = 0.03  # wider lets unrelated repeats vouch for each other; narrower splits a drifting delay
 MOST_ECHOES = 2  # in a segment: either side of a jump, or one for each side of a call
 
 
@@ -87,7 +87,7 @@ class Autocorrelation:
         """
         lags = np.arange(_lag(SHORTEST_DELAY_S), _lag(LONGEST_DELAY_S))
         if given_s is not None:
-            lags = lags[np.abs(lags / RATE - given_s) < SAME_DELAY_S]
+            lags = lags[np.abs(lags / RATE - given_s) < SAME_REPEAT_S]
         blocks = self._blocks.copy()
         echoes: list[SelfEcho] = []
         while len(echoes) < MOST_ECHOES:

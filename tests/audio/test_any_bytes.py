@@ -18,10 +18,11 @@ from aec_cli.audio import parts, wav_chunks
 from aec_cli.audio.headers import Header, read_header
 from aec_cli.audio.metadata import Chapter, Metadata
 from aec_cli.audio.origin import Origin
-from aec_cli.audio.quoting import printable, shell_path
+from aec_cli.audio.quoting import shell_path
 from aec_cli.audio.reading import open_recording
 from aec_cli.audio.samples import SAMPLE_BYTES, pack
 from aec_cli.errors import AecError
+from aec_cli.wording import printable
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 MAGICS = [

@@ -34,14 +34,15 @@ def test_a_rate_that_changes_midway_is_followed_and_named(recorder, end_s):
     )  # in a pause
 
 
-def test_replies_that_each_have_their_own_delay_all_go():
+@pytest.mark.parametrize("tail_s", [None, 0.3])
+def test_replies_that_each_have_their_own_delay_all_go(tail_s):
     rng, voice = np.random.default_rng(0), speech("far", 40)
     far, played = np.zeros((2, at(40)))
     for start_s in np.arange(0.5, 36, 4):
         reply, late = slice(at(start_s), at(start_s + rng.uniform(1, 2))), at(rng.uniform(0.3, 1.4))
         far[reply] = played[reply.start + late : reply.stop + late] = voice[reply]
     scene = Scene(far, play(played, room(0)), speech("near", 40))
-    out, report = scene.cancel(suppress="normal")
+    out, report = scene.cancel(suppress="normal", tail_s=tail_s)
     assert scene.removed_db(out) > 28 and report.echo_left == ()
 
 

@@ -7,6 +7,7 @@ turns. Once is enough if more speaks against it: it comes before its source, or 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from aec_cli.alignment.direction.coverage import (
     SURE_MOMENTS,
@@ -87,7 +88,7 @@ def _is_partial(
 ) -> bool:
     """The source's channels may each have a loudspeaker of their own, so it is enough to follow one."""
     channels = source.distinct_channels()
-    parts = [source, *(source.channel(each) for each in channels if len(channels) > 1)]
+    parts = chain([source], (source.channel(each) for each in channels if len(channels) > 1))
     return all(_carries_a_part(part, listener, candidate, others, judgement) for part in parts)
 
 

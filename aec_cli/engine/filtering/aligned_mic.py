@@ -91,9 +91,9 @@ class AlignedMic:
         """If this changes, every segment does."""
         return [(each.index, len(each.delays_s), each.holds_the_talker) for each in self.references]
 
-    def changed_segments(self, old: "AlignedMic") -> list[Segment]:
+    def changed_segments(self, old: "AlignedMic", segments: Sequence[Segment]) -> list[Segment]:
         """Those that would be filtered differently now."""
-        mic, segments = self.mic.source, self.signals().segments
+        mic = self.mic.source
         if self.layout() != old.layout():
             return list(segments)
         changed = []

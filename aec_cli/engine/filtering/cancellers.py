@@ -48,8 +48,7 @@ class Cancellers:
             elif index in renewed:
                 changed = self.runs[index].segments
             else:
-                moved = aligned.changed_segments(self.runs[index].aligned)
-                changed = [each for each in self.runs[index].segments if each in moved]
+                changed = aligned.changed_segments(self.runs[index].aligned, self.runs[index].segments)
             run = self.runs[index]
             logger.info(
                 "filtering %d of %d segments of %s", len(changed), len(run.segments), run.cleaned.name

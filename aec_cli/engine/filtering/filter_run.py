@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aec_cli.dsp.segments import Segment, TalkState
+from aec_cli.dsp.segments import Segment, TalkState, cross_fade
 from aec_cli.dsp.source import duration_s
 from aec_cli.engine.filtering.aligned_mic import AlignedMic
 from aec_cli.engine.filtering.cleaned_track import CleanedTrack
-from aec_cli.engine.filtering.pipeline import Pipeline, Removal, cross_fade
+from aec_cli.engine.filtering.pipeline import Pipeline, Removal
 from aec_cli.filters.canceller import EchoPath, Signals, Tracing
 from aec_cli.filters.creation import create_canceller
 from aec_cli.metrics.erle import Energies, EnergyMeter

@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
-from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, read_excerpt
+from aec_cli.dsp.segments import FADE_HOPS, HOP_S, Excerpt, Segment, cross_fade, read_excerpt
 from aec_cli.dsp.slices import widened
 from aec_cli.dsp.stft import fast_hop
 from aec_cli.filters.canceller import Adapted, Analysed, Canceller, Signals
@@ -18,7 +18,6 @@ from aec_cli.suppression import guards
 from aec_cli.suppression.dropouts import RINGING_S, Burst, remove_dropout
 from aec_cli.suppression.suppressor import suppress
 
-FADE_HOPS = 2  # from one segment's result to the next's
 # Where the filter alone takes this much from a hop and its neighbours, it holds echo and no talker to spare.
 ECHO_ALONE_DB = 6.0
 SAMPLES_IN_FLIGHT = 12_000_000  # in segments that wait for a thread; bounds memory at high rates
@@ -42,10 +41,6 @@ class Removal:
 class _Heard(NamedTuple):
     excerpt: Excerpt  # with its clipped samples restored
     recorded: np.ndarray  # the microphone without that
-
-
-def cross_fade(ending: np.ndarray, starting: np.ndarray) -> np.ndarray:
-    return starting + (ending - starting) * np.linspace(0, 1, ending.shape[1], dtype=np.float32)[::-1]
 
 
 class Pipeline(Generic[Analysed, Adapted]):

@@ -8,7 +8,7 @@ import numpy as np
 
 from aec_cli.algorithms import implementation
 from aec_cli.dsp.levels import Survey
-from aec_cli.dsp.segments import HOP_S, STILL_S, Segment, plan_segments
+from aec_cli.dsp.segments import FADE_HOPS, HOP_S, STILL_S, Segment, cross_fade, plan_segments
 from aec_cli.dsp.silence import still_samples
 from aec_cli.dsp.stft import fast_hop
 from aec_cli.errors import SettingsError
@@ -29,7 +29,6 @@ SUPPRESSION = {"off": 0.0, "light": 0.5, "normal": 1.5, "strong": 5.0}
 WANTED = (Repetition.REPLAY, Repetition.MUSIC)
 DOUBT_SHARE = 0.2  # of a second's echo that may be left; lower names every overlap, higher hides audible echo
 FAINT_SHARE = 0.01  # of the recording's power; less echo than that in a second is not worth a doubt
-FADE_HOPS = 2  # from one segment's result to the next's
 SAMPLES_IN_FLIGHT = 8_000_000  # in segments under way; bounds memory at high rates and with many threads
 
 
@@ -201,7 +200,6 @@ def _joined(cleaned: Iterator[tuple[SelfEchoRemoval, np.ndarray]]) -> Iterator[S
     earlier = None
     for removal, overhang in cleaned:
         if earlier is not None:
-            head = removal.removed[: len(earlier)]
-            head += (earlier - head) * np.linspace(1, 0, len(earlier), dtype=np.float32)[:, None]
+            removal.removed[: len(earlier)] = cross_fade(earlier.T, removal.removed[: len(earlier)].T).T
         earlier = overhang
         yield removal

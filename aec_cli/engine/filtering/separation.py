@@ -46,7 +46,7 @@ class Separation:
         members = members_of(plan)
         if _layouts(members) == _layouts(self._members):
             for index, member in members.items():
-                if member.changed_segments(self._members[index]):
+                if member.changed_segments(self._members[index], member.signals().segments):
                     self._gate(index, member, Progress()).close()
             return set()
         self.close()

@@ -19,6 +19,7 @@ from aec_cli.engine.reporting.verdicts import (
     nothing_at_the_given_delay,
     result_warnings,
     verdict_on,
+    was_only_a_copy,
 )
 from aec_cli.engine.result import Cleaned, Cleaning
 from aec_cli.runtime.progress import Progress
@@ -102,8 +103,8 @@ def _assessed(
                 bound = fair.down_to_the_noise()
                 if (bound.erle_db() or 0) > LEAST_BOUND_DB:
                     fair, report = bound, replace(report, erle_down_to_noise=True)
-            report = report_on(run, fair, report)
-            report = report.warning_of(result_warnings(plan, index, run, report.echo_left))
+            report = replace(report_on(run, fair, report), all_removed=was_only_a_copy(plan, index, run))
+            report = report.warning_of(result_warnings(plan, index, run, report))
             cleaned = replace(
                 cleaned, result=_result(plan, index, run), report=report, run=run, energies=fair
             )

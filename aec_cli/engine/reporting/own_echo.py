@@ -31,7 +31,7 @@ from aec_cli.runtime.kernels import work_clock_s
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.self_echo.confirmation import LEAST_HEARD_S
-from aec_cli.self_echo.search import SAME_DELAY_S, Repetition
+from aec_cli.self_echo.search import SAME_REPEAT_S, Repetition
 from aec_cli.settings import Settings
 from aec_cli.wording import listed_spans, option, sentence
 
@@ -172,7 +172,7 @@ def _echoes(track: Survey, found: SelfEchoFindings) -> tuple[Echo, ...]:
     side, echoes = side_of(track.source), []
     last_s: list[float] = []
     for each in found.echoes:
-        known = [k for k, delay_s in enumerate(last_s) if abs(each.delay_s - delay_s) < SAME_DELAY_S]
+        known = [k for k, delay_s in enumerate(last_s) if abs(each.delay_s - delay_s) < SAME_REPEAT_S]
         if known:
             last_s[known[0]] = each.delay_s  # so that a delay which drifts stays one
         else:

@@ -13,7 +13,7 @@ from aec_cli.engine.filtering.aligned_mic import AlignedMic, Reference
 from aec_cli.engine.filtering.filter_run import FilterRun
 from aec_cli.engine.loopback import DEBLEED, why_no_loopback
 from aec_cli.engine.plan import Plan
-from aec_cli.result import ALL_WAS_ECHO, Span, UntouchedReason
+from aec_cli.result import Report, Span, UntouchedReason
 from aec_cli.settings import Settings
 from aec_cli.wording import LISTED_SPANS, Wording, clock, listed_spans, option, sentence
 
@@ -108,23 +108,27 @@ def nothing_at_the_given_delay(fars: Sequence[Survey], mic: Survey) -> Verdict:
     return Verdict((warning,), "no_echo")
 
 
-def result_warnings(plan: Plan, listener: int, run: FilterRun, left: tuple[Span, ...]) -> Iterator[str]:
+def was_only_a_copy(plan: Plan, listener: int, run: FilterRun) -> bool:
+    energies, is_copy = run.own_energies(), any(p.judgement.is_copy for p in plan.echoes.get(listener, []))
+    return is_copy and energies.leaves_nothing() and not energies.keeps_a_voice()
+
+
+def result_warnings(plan: Plan, listener: int, run: FilterRun, report: Report) -> Iterator[str]:
     """Of what is left, and of what was taken and may have been a voice."""
-    mic, kind = run.cleaned.name, "bleed" if plan.job.is_bleed else "echo"
-    copies = [path.judgement for path in plan.echoes.get(listener, []) if path.judgement.is_copy]
+    mic, kind, left = run.cleaned.name, "bleed" if plan.job.is_bleed else "echo", report.echo_left
     if left and plan.job.is_each_for_itself:
         yield f"Some {kind} is left in {mic} at {listed_spans(left)}."
     elif left:
         yield _echo_left_warning(mic, left, run.settings)
-    if (energies := run.own_energies()).leaves_nothing():
+    if run.own_energies().leaves_nothing():
         if plan.job.is_each_for_itself:
             yield (
                 f"Nearly all of {mic} was removed as {kind}. That is right if nobody spoke into it; "
                 "if somebody did, use the original."
             )
-        elif copies and not energies.keeps_a_voice():
-            yield f"{mic} {ALL_WAS_ECHO}"
-        elif any(each.is_mix for each in copies):
+        elif report.all_removed:
+            yield f"{mic} held nothing but a copy of the far end, so all of it was removed."
+        elif any(path.judgement.is_mix for path in plan.echoes.get(listener, [])):
             yield f"Nearly all of {mic} was removed, because it is a mix of what was given as its far end."
     if muted := run.muted_s():
         times = ", ".join(map(clock, muted[:LISTED_SPANS])) + (
