@@ -11,6 +11,7 @@ from aec_cli.alignment.direction.decision import Reason
 from aec_cli.alignment.gain import gain_under_talk_db
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
+from aec_cli.alignment.timemap import AlignedSource, TimeMap
 from aec_cli.alignment.timing.candidates import (
     CLEAR_BLOCKS,
     Candidate,
@@ -28,6 +29,7 @@ from aec_cli.alignment.timing.search import observe, observe_at_another_speed
 from aec_cli.alignment.timing.tracking import Tracker
 from aec_cli.alignment.wiener import CLEAR_NATS, FITTED_BLOCKS, best_stretch, block_gains, fit_along
 from aec_cli.dsp.source import Source
+from aec_cli.dsp.spans import union
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 
@@ -60,6 +62,27 @@ def search_residual(
         peaks = [*_beside(path, original, pair, pool), *_at_other_speeds(path, pair, max_delay_s, pool)]
     logger.info("residual: %d correlation peaks with %s", len(peaks), pair.source.name)
     return peaks
+
+
+def with_what_the_wanted_hid(graph: PathGraph, max_delay_s: float, pool: ThreadPool) -> PathGraph:
+    """A path seems to carry only a part of its source if the rest is the listener's own voice, returned.
+
+    Nothing is filtered along such a path, so the times at which it is not heard stand in for a residual.
+    """
+    found = {}
+    for link in graph.wanted:
+        if link.judgement.is_mix or any(each.joins(link.source, link.listener) for each in graph.paths):
+            continue
+        listener = graph.tracks[link.listener].source
+        heard_s = union((at_s - BLOCK_S / 2, at_s + BLOCK_S / 2) for at_s in link.own.times_s.tolist())
+        rest = AlignedSource(listener, TimeMap.fixed(0).without(heard_s), listener)
+        peaks = search_residual(graph, link.source, link.listener, rest, max_delay_s, pool)
+        returned = [
+            each for each in peaks if each.later_than(link.own.nearest(each.time_s).line()) < -KNOWN_S
+        ]
+        if returned:
+            found[link.source, link.listener] = returned
+    return graph.with_missed(found, pool) if found else graph
 
 
 def echo_among(peaks: Sequence[DelayEstimate], path: Path) -> list[tuple[float, float]]:

@@ -44,6 +44,14 @@ class Survey:
         before = self.slice_powers[: max(0, round(time_s / SLICE_S))]
         return float(np.count_nonzero(before > LOUD_SHARE * self.slice_powers.mean())) * SLICE_S
 
+    def is_loud_at(self, times_s: np.ndarray, length_s: float) -> np.ndarray:
+        """Whether it is plainly heard in the stretch around each time."""
+        starts, stops = (
+            np.clip((times_s + side * length_s / 2) // SLICE_S, 0, len(self.slice_powers)) for side in (-1, 1)
+        )
+        so_far = np.concatenate([[0], np.cumsum(self.slice_powers > LOUD_SHARE * self.slice_powers.mean())])
+        return so_far[stops.astype(int)] > so_far[starts.astype(int)]
+
     def longest_silence_s(self) -> float:
         """Before its last sound."""
         return float(np.diff(self._sounding_slices(), prepend=0).max()) * SLICE_S

@@ -10,6 +10,7 @@ import numpy as np
 
 from aec_cli import limits
 from aec_cli.alignment.paths import Path, PathGraph, find_paths
+from aec_cli.alignment.residual import with_what_the_wanted_hid
 from aec_cli.alignment.timemap import TimeMap
 from aec_cli.dsp.levels import Survey, survey
 from aec_cli.dsp.source import Difference, have_equal_samples
@@ -97,7 +98,9 @@ def first_plan(job: Job, settings: Settings, pool: ThreadPool, progress: Progres
         _check_channels([tracks[far] for far in fars], tracks[job.having(Role.MICROPHONE)[0]])
     twins = _twins(job, tracks) if job.one_file or job.is_each_for_itself else {}
     pairs = [pair for pair in job.pairs(settings) if not twins.keys() & set(pair)]
-    graph = find_paths(tracks, max_delay_s, pool, progress, pairs)
+    graph = with_what_the_wanted_hid(
+        find_paths(tracks, max_delay_s, pool, progress, pairs), max_delay_s, pool
+    )
     mixes = [each for each in _mixes(graph) if each in fars or not job.names_both_sides]
     plan = Plan(job, settings, graph, mixes, twins)
     are_a_recorders_tracks = job.one_file and not job.one_file.are_channels and not job.names_both_sides

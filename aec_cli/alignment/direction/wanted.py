@@ -9,7 +9,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 
+import numpy as np
+
 from aec_cli.alignment.direction.coverage import (
+    MOMENT_S,
     SURE_MOMENTS,
     TURN_MOMENTS,
     comings_and_goings,
@@ -17,9 +20,9 @@ from aec_cli.alignment.direction.coverage import (
     try_path,
 )
 from aec_cli.alignment.direction.decision import Judgement, Reason, extent_s, post_peak_db
-from aec_cli.alignment.direction.relations import ACROSS_A_TABLE_S, TURNS
+from aec_cli.alignment.direction.relations import ACROSS_A_TABLE_S, TURNS, is_round_trip
 from aec_cli.alignment.pair import TrackPair
-from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, Candidate, joined
+from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, Candidate
 from aec_cli.alignment.timing.estimates import in_blocks_of
 from aec_cli.alignment.timing.gcc_phat import ROOM_DB
 from aec_cli.dsp.levels import Survey
@@ -106,8 +109,14 @@ def _carries_a_part(
     span_s = extent_s(candidate, across_jumps, duration_s(listener.source))
     times_s = playing_moments_s(source, candidate, *span_s)
     # What the source has from the listener, a loudspeaker need not play.
-    returned_s = joined(each for each, its in others.items() if its.is_partial or not its.is_forward).times_s
-    times_s = times_s[in_blocks_of(times_s, candidate.times_s) | ~in_blocks_of(times_s, returned_s)]
+    returns = [each for each, its in others.items() if its.is_partial or not its.is_forward]
+    is_returned = np.zeros(len(times_s), bool)
+    for back in returns:
+        spoken_s = times_s - candidate.later_than(back)
+        is_returned |= in_blocks_of(spoken_s, back.times_s)
+        if not others[back].is_partial and is_round_trip(candidate, back):  # a short turn may show no peak
+            is_returned |= listener.is_loud_at(spoken_s, MOMENT_S)
+    times_s = times_s[in_blocks_of(times_s, candidate.times_s) | ~is_returned]
     if not len(times_s):
         return False
 
