@@ -15,26 +15,30 @@ HOPS_BEFORE, HOPS_AFTER = 2, 4
 
 
 def split_by_owner(
-    own: np.ndarray, others: np.ndarray, boundaries_db: np.ndarray, hop: int
+    own: np.ndarray, others: np.ndarray, boundaries_db: np.ndarray, margins_db: np.ndarray, hop: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """A first guess at the bleed in `own`, and the `TalkState` of each hop.
 
     Both are (channels, samples) at unit level. `boundaries_db` gives, for each channel of `others`, the
-    level of `own` over it at which a sound is as likely the one's as the other's.
+    level of `own` over it at which a sound is as likely the one's as the other's. The guess, though not
+    the talk states, takes a sound for bleed up to `margins_db` higher.
     """
     spectra = [stft(channel, hop // 2) for channel in own]
     own_power = np.mean([power(each) for each in spectra], axis=0)
     own_score = _score(own_power)
-    rivalry = np.zeros_like(own_score)
+    rivalry, with_margins = np.zeros((2, *own_score.shape), np.float32)
     others_talk = np.zeros(len(own_power), bool)
-    for channel, boundary in zip(others, 10 ** (boundaries_db / 10), strict=True):
+    for channel, boundary, margin in zip(
+        others, 10 ** (boundaries_db / 10), 10 ** (margins_db / 10), strict=True
+    ):
         rival_power = power(stft(channel, hop // 2)) * np.float32(boundary)
         odds = np.minimum(_score(rival_power) / own_score, 1e3) ** SHARPNESS
         others_talk |= _talks(rival_power, odds / (1 + odds))
         rivalry += odds
-    kept = 1 / (1 + rivalry)
+        with_margins += odds * np.float32(margin ** (1.5 * SHARPNESS))  # a score goes with power to the 1.5
+    kept = 1 / (1 + with_margins)
     bleed = np.stack([istft(each * (1 - kept), hop // 2, own.shape[1]) for each in spectra])
-    owner_talks = _talk_by_hop(_talks(own_power, kept))
+    owner_talks = _talk_by_hop(_talks(own_power, 1 / (1 + rivalry)))
     talk_states = np.where(_talk_by_hop(others_talk), TalkState.SHARED, TalkState.OWNER_ALONE)
     return bleed, np.where(owner_talks, talk_states, TalkState.OTHERS).astype(np.int8)
 

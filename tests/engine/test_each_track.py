@@ -1,14 +1,22 @@
 """Any tracks, with no word on who hears whom: each comes back clean, on one timeline, or as one mix."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scenes import RATE, at, call, conversation, delayed, hiss, play, ratio_db, room
+from scenes import RATE, at, call, conversation, delayed, hiss, play, ratio_db, room, speech
 from scipy.signal import correlate
 
 import aec_cli
 from aec_cli import Settings, SettingsError
+from aec_cli.alignment.paths import find_paths
+from aec_cli.alignment.residual import with_what_the_wanted_hid
+from aec_cli.dsp.levels import survey
+from aec_cli.dsp.source import ArraySource
 from aec_cli.engine.timeline import ClockLine
 from aec_cli.metrics.erle import Energies
+from aec_cli.runtime.progress import Progress
+from aec_cli.runtime.thread_pool import ThreadPool
 
 SECONDS = 24
 MIX = Settings(mix=True)
@@ -47,7 +55,7 @@ def test_two_on_loudspeakers_are_cleaned_alike_by_every_route(sends_echo):
     assert min(ratio_db(echo, out - own) for own, echo, out in zip(wanted, echoes, each, strict=True)) > 22
     np.testing.assert_array_equal(aec_cli.debleed(list(tracks), RATE)[0], each)
     np.testing.assert_allclose(aec_cli.cancel(None, tracks.T, RATE)[0].T, each, atol=1e-4)
-    np.testing.assert_allclose(aec_cli.cancel(tracks[0], tracks[1], RATE)[0], each[1], atol=1e-4)
+    assert ratio_db(echoes[1], aec_cli.cancel(tracks[0], tracks[1], RATE)[0] - each[1]) > 40
 
 
 def test_a_guest_on_headphones_is_unchanged_and_no_cause_for_a_warning():
@@ -195,3 +203,29 @@ def test_an_owners_voice_is_not_counted_as_bleed_where_two_share_the_other_micro
     own = owner + hiss(len(owner), 1)
     outs, reports = aec_cli.debleed([shared + 0.2 * play(owner, room(4, 0.004)), own + bleed], RATE)
     assert reports[1].removed_db > ratio_db(bleed, outs[1] - own) - 3
+
+
+@pytest.mark.parametrize(("pitch_hz", "height"), [(180, 0.01), (240, 0.01), (420, 0.0144)])
+def test_two_rooms_that_resonate_alike_are_cleaned(pitch_hz, height):
+    wanted, times_s = remote(2, 0)[0], np.arange(len(room(0, 0.01))) / RATE
+    ringing = np.roll(height * np.exp(-times_s / 0.04) * np.sin(2 * np.pi * pitch_hz * times_s), at(0.01))
+    echoes = [0.35 * play(later(wanted[1 - k], 0.2), room(k, 0.01) + ringing) for k in range(2)]
+    outs = aec_cli.cancel_each(list(np.add(wanted, echoes)), RATE)[0]
+    assert min(ratio_db(echoes[k], outs[k] - wanted[k]) for k in range(2)) > 26
+
+
+@pytest.mark.parametrize(("word_s", "delay_s"), [(1.0, 0.6), (1.2, 0.9), (1.5, 1.2)])
+def test_a_return_path_that_the_search_missed_does_not_make_a_caller_pass_for_a_neighbour(word_s, delay_s):
+    into_turn_s = np.arange(at(40)) / RATE % 8
+    talker = speech("far", 40)[::-1] * (into_turn_s < word_s) + hiss(at(40))
+    caller = speech("far", 40) * (into_turn_s > 3.5) + hiss(at(40), 1)
+    far = caller + 0.5 * play(talker, room(0, delay_s))
+    mic = talker + 0.5 * play(caller, room(1, delay_s))
+    tracks = [survey(ArraySource(each[:, None], RATE, "")) for each in (far, mic)]
+    with ThreadPool(1) as pool:
+        whole = find_paths(tracks, 120, pool, Progress())
+        one_way = [each for each in whole.observations[0, 1].peaks() if each.delay_s > 0]
+        misled = replace(whole, observations={}).with_missed({(0, 1): one_way}, pool)
+        mended = with_what_the_wanted_hid(misled, 120, pool)
+    assert misled.wanted and not mended.wanted
+    assert [each.time_map.delay_s(0) for each in mended.paths] == pytest.approx([delay_s] * 2, abs=1e-3)

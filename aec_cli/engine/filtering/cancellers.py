@@ -53,7 +53,7 @@ class Cancellers:
             logger.info(
                 "filtering %d of %d segments of %s", len(changed), len(run.segments), run.cleaned.name
             )
-            run.aligned = self._separation.prepared(index, aligned, plan)
+            run.aligned = self._separation.prepared(index, aligned)
             for is_due, neighbours in groupby(run.segments, set(changed).__contains__):
                 if is_due:
                     run.filter(list(neighbours), step)
@@ -68,7 +68,7 @@ class Cancellers:
             for (index, aligned), step in zip(
                 listeners.items(), progress.split([1] * len(listeners)), strict=True
             ):
-                run = self._start(plan, index, self._separation.prepared(index, aligned, plan))
+                run = self._start(plan, index, self._separation.prepared(index, aligned))
                 run.filter(run.segments, step)
             self.check(plan)
         except DivergenceError as error:

@@ -7,13 +7,15 @@ Across a table, a microphone hears the other person alone, which those results s
 have played that, or else the other's whole track, its echo included. A trial tells which.
 """
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
+from aec_cli.dsp.levels import survey
 from aec_cli.dsp.maps import power
 from aec_cli.dsp.segments import HOP_S, Segment, TalkState, read_excerpt
-from aec_cli.dsp.source import Source
+from aec_cli.dsp.source import Difference, Source
 from aec_cli.dsp.stft import fast_hop, stft
 from aec_cli.engine.filtering.aligned_mic import AlignedMic
 from aec_cli.engine.filtering.cleaned_track import CleanedTrack
@@ -28,6 +30,10 @@ from aec_cli.settings import Settings
 
 GATE_WORK = 0.4  # in runs of the filter, for the progress bar
 GATES_AT_ONCE = 2  # segments; more costs memory
+ROOM_MARGIN_DB = 6.0  # of a room's resonances over its mean gain; more makes holes in the gated voice
+# An error goes round the loop of two rooms, and fades slowly where both resonate.
+MOST_FURTHER_ROUNDS, SETTLED_SHARE = 2, 0.005
+LEAST_LEAD_NATS = 0.1  # for the track as recorded, which gains up to 0.05 by predicting the talker a little
 FLOOR_SHARE = 1e-6  # of a cell's mean power at unit level; keeps digital silence from deciding a trial
 
 
@@ -54,25 +60,24 @@ class Separation:
         heard = [
             k for k in members if any(each.index == k for m in members.values() for each in m.references)
         ]
-        rounds = [*heard, *(k for k in heard if k not in plan.echoes)]  # the others get a last round anyway
-        steps = iter(progress.split([GATE_WORK] * len(members) + [1] * len(rounds)))
-        for index, member in members.items():
-            self._keep(index, self._gate(index, member, next(steps)))
-        for index in rounds:
-            run = FilterRun(self._members[index].with_versions(self._versions), Settings(), self._pool)
-            self._keep(index, run.cleaned)
-            run.filter(run.segments, next(steps))
+        gating, first_round = progress.split([GATE_WORK, 1])
+        for index, step in zip(members, gating.split([1] * len(members)), strict=True):
+            self._keep(index, self._gate(index, members[index], step))
+        self._round(heard, first_round)
+        is_a_call = any(self._through_a_call(members[index]) for index in heard)
+        # Those that are not cleaned themselves get no last round.
+        change = self._round([k for k in heard if is_a_call or k not in plan.echoes], Progress())
+        listeners = [index for index in members if index in plan.echoes]
+        self._hears_versions = {k: self._heard_versions(self._members[k], plan) for k in listeners}
+        for _ in range(MOST_FURTHER_ROUNDS):
+            if is_a_call and change > SETTLED_SHARE and any(self._hears_versions.values()):
+                change = self._round(heard, Progress())
         return set(members)
 
-    def prepared(self, index: int, aligned: AlignedMic, plan: Plan) -> AlignedMic:
+    def prepared(self, index: int, aligned: AlignedMic) -> AlignedMic:
         """With its talk states, and with its references in the versions that it heard."""
         if index in self._members:
-            aligned = replace(aligned, talk_states=self._members[index].talk_states)
-            if index not in self._hears_versions:
-                self._hears_versions[index] = self._heard_versions(self._members[index], plan)
-            aligned = aligned.with_versions(
-                self._versions if self._hears_versions[index] else self._at_the_table(aligned)
-            )
+            aligned = self._as_heard(index, replace(aligned, talk_states=self._members[index].talk_states))
         return (
             _talking_where_returned(aligned)
             if any(each.returned_s for each in aligned.references)
@@ -94,15 +99,39 @@ class Separation:
         self.adopt(index, version)
         self._own[index] = version
 
+    def _round(self, indices: list[int], progress: Progress) -> float:
+        """A new version of each in turn. Returns the last one's change, as a share of the power removed."""
+        change = 0.0
+        for index, step in zip(indices, progress.split([1] * len(indices)), strict=True):
+            member, older = self._members[index], self._own.pop(index)
+            run = FilterRun(self._as_heard(index, member), Settings(), self._pool)
+            self._keep(index, run.cleaned)
+            with closing(older):
+                run.filter(run.segments, step)
+                if index == indices[-1]:
+                    changed, removed = (
+                        _power(Difference(run.cleaned, [each])) for each in (older, member.mic.source)
+                    )
+                    change = changed / (removed + 1e-30)
+        return change
+
+    def _as_heard(self, index: int, aligned: AlignedMic) -> AlignedMic:
+        hears_versions = self._hears_versions.get(index, True)
+        return aligned.with_versions(self._versions if hears_versions else self._at_the_table(aligned))
+
+    def _through_a_call(self, member: AlignedMic) -> set[int]:
+        """Those of its references that have an echo of their own, and came from a loudspeaker."""
+        return {
+            each.index for each in member.references if not each.is_across_a_table
+        } & self._versions.keys()
+
     def _at_the_table(self, aligned: AlignedMic) -> dict[int, Source]:
         seated = {each.index for each in aligned.references if each.is_across_a_table}
         return {index: version for index, version in self._versions.items() if index in seated}
 
     def _heard_versions(self, member: AlignedMic, plan: Plan) -> bool:
         """Tried on the segment in which its references have the most echo of their own."""
-        doubtful = {
-            each.index for each in member.references if not each.is_across_a_table
-        } & self._versions.keys()
+        doubtful = self._through_a_call(member)
         if not doubtful:
             return True
         paths = [path for path in plan.graph.paths if path.listener in doubtful]
@@ -114,7 +143,7 @@ class Separation:
             self._mean_log_power(member.with_versions(versions), segment)
             for versions in (self._versions, self._at_the_table(member))
         )
-        return with_versions < as_recorded
+        return with_versions < as_recorded + LEAST_LEAD_NATS
 
     def _mean_log_power(self, aligned: AlignedMic, segment: Segment) -> float:
         """Of what the filter leaves. The suppressor would hide the difference."""
@@ -128,12 +157,14 @@ class Separation:
     def _gate(self, index: int, member: AlignedMic, progress: Progress) -> CleanedTrack:
         """Notes its talk states, and returns it with only its owner's cells."""
         signals = member.signals()
-        boundaries_db = np.concatenate([[each.boundary_db] * each.channels() for each in member.references])
+        by_channel = [each for each in member.references for _ in range(each.channels())]
+        boundaries_db = np.array([each.boundary_db for each in by_channel])
+        margins_db = np.array([0 if each.is_across_a_table else ROOM_MARGIN_DB for each in by_channel])
         hop = fast_hop(HOP_S, signals.mic.rate)
 
         def split(segment: Segment) -> tuple[Segment, np.ndarray, np.ndarray]:
             excerpt = read_excerpt(signals.unit_far, signals.unit_mic, segment)
-            bleed, own_talk_states = split_by_owner(excerpt.mic, excerpt.far, boundaries_db, hop)
+            bleed, own_talk_states = split_by_owner(excerpt.mic, excerpt.far, boundaries_db, margins_db, hop)
             return segment, bleed[:, segment.kept()], own_talk_states[segment.kept_hops(hop)]
 
         talk_states, gated = [], CleanedTrack(member.mic)
@@ -158,6 +189,10 @@ def members_of(plan: Plan) -> dict[int, AlignedMic]:
             if each.index in members or each.holds_the_talker:
                 members[index] = aligned
     return dict(sorted(members.items()))
+
+
+def _power(source: Source) -> float:
+    return float(survey(source).slice_powers.mean())
 
 
 def _layouts(members: dict[int, AlignedMic]) -> dict[int, object]:
