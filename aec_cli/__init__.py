@@ -16,6 +16,8 @@ if TYPE_CHECKING:
         cancel_each,
         cancel_each_file,
         cancel_files,
+        check,
+        check_files,
         compare,
         debleed,
         debleed_files,
@@ -39,30 +41,23 @@ __all__ = [
     "cancel_each",
     "cancel_each_file",
     "cancel_files",
+    "check",
+    "check_files",
     "compare",
     "debleed",
     "debleed_files",
     "identify",
 ]
 
-# Loaded on first use: numba takes half a second to import, and `--help` should not wait for it.
-_LAZY = {
-    "cancel": "aec_cli.api",
-    "cancel_each": "aec_cli.api",
-    "cancel_each_file": "aec_cli.api",
-    "cancel_files": "aec_cli.api",
-    "compare": "aec_cli.api",
-    "debleed": "aec_cli.api",
-    "debleed_files": "aec_cli.api",
-    "Identification": "aec_cli.filters.time_domain.identification",
-    "identify": "aec_cli.filters.time_domain.identification",
-}
+_TIME_DOMAIN = ("Identification", "identify")
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    """Loaded on first use: numba takes half a second to import, and `--help` should not wait for it."""
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name]), name)
+    module = "aec_cli.filters.time_domain.identification" if name in _TIME_DOMAIN else "aec_cli.api"
+    return getattr(import_module(module), name)
 
 
 def __dir__() -> list[str]:

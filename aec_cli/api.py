@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aec_cli.algorithms import USUALLY_COMPARED
-from aec_cli.dsp.source import Stack
+from aec_cli.dsp.source import Source, Stack
 from aec_cli.engine.algorithm_specs import parse_algorithm_specs
 from aec_cli.engine.cleaning import cleaning
+from aec_cli.engine.files.checking import check_named_files
 from aec_cli.engine.files.inputs import FileName, InputNames
 from aec_cli.engine.files.to_files import FileRequest, cancel_named_files
 from aec_cli.engine.files.to_folder import clean_open_files, open_with_outputs
-from aec_cli.engine.input_arrays import one_array_job, several_tracks, two_sided_job
+from aec_cli.engine.input_arrays import array_job, several_tracks
 from aec_cli.engine.job import Job, OneFile, check_settings_for_each
 from aec_cli.engine.mixing import finished_mix
 from aec_cli.engine.reporting.reports import report_of
@@ -41,11 +42,11 @@ def cancel_files(
 
     `far` may be a list of several far ends, or None where `mic` holds both sides.
     `near` is the microphone without its echo, for the exact ERLE; `echo_path` is the true impulse
-    response, for the MSD. `progress` is told the share done, from 0 to 1. Failures raise `AecError`.
+    response, for the MSD. `progress` is told the share done, from 0 to 1, and may raise to stop the work.
+    Failures raise `AecError`.
     """
-    fars: Any = () if far is None else tuple(far) if isinstance(far, list | tuple) else (far,)
-    names = InputNames(fars, mic, near, echo_path)
-    _check_file_names([*fars, mic, *names.given(), output])
+    names = _input_names(far, mic, near, echo_path)
+    _check_file_names([output])
     request = FileRequest(_checked(settings), output)
     (report,) = cancel_named_files(names, [request], Progress(progress)).reports
     return _reworded(report)
@@ -62,32 +63,59 @@ def cancel(
     echo_path: ArrayLike | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> tuple[np.ndarray, Report]:
-    """Return `mic` less the echo of `far`, as float64 of the same shape and scale, and the report.
+    """Return `mic` less the echo of `far`, in the same shape and scale, and the report.
 
+    Integers come back in their own type, rounded and clipped, and floats as float64.
     Arrays have shape (frames,) or (frames, channels). `rate` is in Hz, and is the far end's too unless
     `far_rate` is given. `far` may be a list of NumPy arrays, with a `far_rate` for each or for all, or None
     where the channels of `mic` hold both sides. The other arguments are as for `cancel_files`.
     """
     settings = _checked(settings)
-    if far is None and far_rate is not None:
-        raise SettingsError("far_rate is given, but there is no far end.")
-    if far is None:
-        job = one_array_job(mic, rate, settings, near, echo_path)
-    else:
-        job = two_sided_job(far, mic, rate, settings, far_rate, near, echo_path)
-    ((result, report),) = _cancel_arrays(job, np.ndim(mic), [settings], Progress(progress))
+    job = array_job(far, mic, rate, settings, far_rate, near, echo_path)
+    ((result, report),) = _cancel_arrays(job, np.asarray(mic), [settings], Progress(progress))
     assert result is not None  # one filter that diverges raises
     return result, report
 
 
+def check_files(
+    far: FileName | Sequence[FileName] | None,
+    mic: FileName,
+    settings: Settings | None = None,
+    *,
+    each: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> Report:
+    """Say who hears whom and write nothing, exactly as `gmee-aec check` does.
+
+    The arguments are as for `cancel_files`. With `each`, any of the files may hear any other.
+    """
+    return _reworded(check_named_files(_input_names(far, mic), _checked(settings), Progress(progress), each))
+
+
+def check(
+    far: ArrayLike | Sequence[np.ndarray] | None,
+    mic: ArrayLike,
+    rate: int,
+    settings: Settings | None = None,
+    *,
+    far_rate: int | Sequence[int] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Report:
+    """Say who hears whom in the arrays that `cancel` takes."""
+    settings = _checked(settings)
+    job = replace(array_job(far, mic, rate, settings, far_rate), is_check=True, expects_echo=False)
+    with cleaning(job, [settings], Progress(progress)) as (result,):
+        return _reworded(report_of(result))
+
+
 def compare(
-    far: ArrayLike,
+    far: ArrayLike | Sequence[np.ndarray] | None,
     mic: ArrayLike,
     rate: int,
     settings: Settings | None = None,
     *,
     algorithms: Sequence[str] = USUALLY_COMPARED,
-    far_rate: int | None = None,
+    far_rate: int | Sequence[int] | None = None,
     near: ArrayLike | None = None,
     echo_path: ArrayLike | None = None,
     progress: Callable[[float], None] | None = None,
@@ -99,8 +127,8 @@ def compare(
     """
     settings = _checked(settings)
     by_label = parse_algorithm_specs(_labels(algorithms), _choices_for_all(settings))
-    job = two_sided_job(far, mic, rate, settings, far_rate, near, echo_path)
-    results = _cancel_arrays(job, np.ndim(mic), list(by_label.values()), Progress(progress))
+    job = array_job(far, mic, rate, settings, far_rate, near, echo_path)
+    results = _cancel_arrays(job, np.asarray(mic), list(by_label.values()), Progress(progress))
     return dict(zip(by_label, results, strict=True))
 
 
@@ -127,7 +155,7 @@ def cancel_each(
     align: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> tuple[list[np.ndarray] | np.ndarray, list[TrackReport]]:
-    """Return each track less its echo of the others, as float64 in the shape given, and a report for each.
+    """Return each track less its echo of the others, in the shape given, and a report for each.
 
     The arguments are as for `debleed`. With `align`, the results share one start, one length and one clock.
     """
@@ -157,7 +185,7 @@ def debleed(
     *,
     progress: Callable[[float], None] | None = None,
 ) -> tuple[list[np.ndarray] | np.ndarray, list[TrackReport]]:
-    """Return each microphone less the others' voices, as float64 in the shape given, and a report for each.
+    """Return each microphone less the others' voices, in the shape given, and a report for each.
 
     `microphones` is a list of arrays, or one array of shape (frames, microphones). `rate` is in Hz: one for
     all, or one for each array of the list.
@@ -195,19 +223,19 @@ def _clean_each(
         for k, placed in enumerate(on_one_timeline(job, result.plan.ties(), sounds) if align else ()):
             sounds[k] = placed.sound
             reports[k] = replace(reports[k], warnings=(*reports[k].warnings, *placed.warnings))
-        arrays = [each.read(0, each.frames, np.float64) for each in sounds]
-    if isinstance(given, np.ndarray):
-        return np.hstack(arrays), reports
-    return [
-        each[:, 0] if np.ndim(like) == 1 else each for each, like in zip(arrays, given, strict=True)
-    ], reports
+        if isinstance(given, np.ndarray):
+            return _samples_like(given, Stack(sounds)), reports
+        arrays = []
+        for like, sound in zip(map(np.asarray, given), sounds, strict=True):
+            samples = _samples_like(like, sound)
+            arrays.append(samples[:, 0] if like.ndim == 1 else samples)
+    return arrays, reports
 
 
 def _cancel_arrays(
-    job: Job, dimensions: int, requests: list[Settings], progress: Progress
+    job: Job, mic: np.ndarray, requests: list[Settings], progress: Progress
 ) -> list[tuple[np.ndarray | None, Report]]:
-    """`dimensions` are those of the microphone as it was given."""
-    is_flat = dimensions == 1 or (requests[0].mic_channel is not None and not job.one_file)
+    is_flat = mic.ndim == 1 or (requests[0].mic_channel is not None and not job.one_file)
     arrays: list[tuple[np.ndarray | None, Report]] = []
     with cleaning(job, requests, progress) as results:
         for result in results:
@@ -216,13 +244,31 @@ def _cancel_arrays(
                 arrays.append((None, _reworded(report)))
                 continue
             if result.is_to_be_mixed():
-                sound = finished_mix(result)
+                sound = finished_mix(
+                    result, full_scale=np.iinfo(mic.dtype).max if mic.dtype.kind == "i" else 1
+                )
                 report = report.warning_of(sound.warnings)
             elif job.one_file:
                 sound = Stack([result.result(index) for index in range(len(job.tracks))])
-            samples = sound.read(0, sound.frames, np.float64)
+            samples = _samples_like(mic, sound)
             arrays.append((samples[:, 0] if is_flat and sound.channels == 1 else samples, _reworded(report)))
     return arrays
+
+
+def _samples_like(given: np.ndarray, sound: Source) -> np.ndarray:
+    samples = sound.read(0, sound.frames, np.float64)
+    if given.dtype.kind != "i":
+        return samples
+    return np.clip(samples.round(), np.iinfo(given.dtype).min, np.iinfo(given.dtype).max).astype(given.dtype)
+
+
+def _input_names(
+    far: Any, mic: FileName, near: FileName | None = None, echo_path: FileName | None = None
+) -> InputNames:
+    fars = () if far is None else tuple(far) if isinstance(far, list | tuple) else (far,)
+    names = InputNames(fars, mic, near, echo_path)
+    _check_file_names([*fars, mic, *names.given()])
+    return names
 
 
 def _checked(settings: object) -> Settings:

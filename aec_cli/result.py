@@ -44,6 +44,8 @@ class Echo:
     mic: Side
     delay_ms: float
     drift_ppm: float
+    gain_db: float | None = None
+    heard: tuple[Span, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -52,7 +52,7 @@ NEAR_ONLY = Talk("near end only", "nst", (TALKER, TURNED_DOWN))
 
 def run(options: Options) -> Iterator[str]:
     far_files, mic_files = map(Pattern.parse, options.calls)
-    names = sorted(far_files.names(warn) | mic_files.names(warn))
+    names = sorted(far_files.search(warn)[0] | mic_files.search(warn)[0])
     groups: dict[tuple[str, Talk], list[Ratings]] = defaultdict(list)
     left_out = 0
     for name in with_progress(names, "calls"):

@@ -15,7 +15,7 @@ PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.gl
 REFERENCE = PAGES[ROOT / "docs" / "reference.md"]
 
 
-@pytest.mark.parametrize("name", ["cancel", "compare", "batch", "debleed"])
+@pytest.mark.parametrize("name", ["cancel", "check", "compare", "batch", "debleed"])
 def test_every_option_is_documented(name):
     text = REFERENCE + PAGES[ROOT / "docs" / "batch.md"]
     flags = {flag for each in commands.commands[name].params for flag in each.opts if flag.startswith("-")}

@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
+import numpy as np
+
 from aec_cli.alignment.direction.decision import Judgement, judge, post_peak_db
 from aec_cli.alignment.direction.links import Link, first_hand, links_between, overhears, partial_links
 from aec_cli.alignment.direction.third_tracks import first_hand_sound, has_a_common_cause
 from aec_cli.alignment.direction.wanted import is_a_replay, with_the_wanted_marked
+from aec_cli.alignment.gain import gain_under_talk_db
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.timemap import TimeMap
 from aec_cli.alignment.timing.candidates import Candidate
@@ -16,6 +19,7 @@ from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate
 from aec_cli.alignment.timing.mapping import map_path
 from aec_cli.alignment.timing.search import Observations, observe
 from aec_cli.alignment.timing.tracking import Tracker
+from aec_cli.alignment.wiener import FITTED_BLOCKS
 from aec_cli.dsp.levels import Survey
 from aec_cli.dsp.source import duration_s
 from aec_cli.dsp.spans import union
@@ -34,6 +38,14 @@ class Path(Link):
     echo_free_s: tuple[tuple[float, float], ...]  # spans in which the listener does not hear it
     tracker: Tracker  # knows the path's room
 
+    def heard_s(self) -> list[tuple[float, float]]:
+        """From its first block to its last, but for the spans that are free of it."""
+        times_s = self.own.times_s
+        runs_s = np.split(times_s, np.searchsorted(times_s, [start_s for start_s, _ in self.echo_free_s]))
+        return [
+            (float(run_s[0]) - BLOCK_S / 2, float(run_s[-1]) + BLOCK_S / 2) for run_s in runs_s if len(run_s)
+        ]
+
 
 @dataclass(frozen=True)
 class PathGraph:
@@ -44,6 +56,11 @@ class PathGraph:
 
     def between(self, source: int, listener: int) -> Path | None:
         return next((each for each in self.paths if (each.source, each.listener) == (source, listener)), None)
+
+    def gain_db(self, link: Link) -> float:
+        """At unit levels. The listener's talker can only raise a reading, so the lower of two is truer."""
+        pair = TrackPair.of(self.tracks[link.source], self.tracks[link.listener])
+        return min(link.own.gain_db, gain_under_talk_db(pair, link.own.clearest[:FITTED_BLOCKS]))
 
     def wanted_between(self, one: int, other: int) -> list[Link]:
         return [each for each in self.wanted if each.joins(one, other)]

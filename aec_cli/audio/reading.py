@@ -16,6 +16,7 @@ from aec_cli.audio.storage import Spool, cause_of
 from aec_cli.audio.tracks import Track, default_track, listed
 from aec_cli.errors import AecError
 from aec_cli.runtime.signals import obeying_signals
+from aec_cli.wording import Wording, sentence
 
 PIPE_BLOCK_BYTES = 1 << 20
 STDIN_FD = 0
@@ -117,7 +118,9 @@ def _explaining_failure(name: str) -> Iterator[None]:
 
 def _open_seekable(path: str, name: str, resources: ExitStack) -> RawIOBase:
     if path != "-" and os.path.isdir(path):  # noqa: PTH112 (Path would turn "" into ".")
-        raise AecError(f"{name} is a folder, not a recording.")
+        raise AecError(
+            sentence(f"{name} is a folder, not a recording", Wording("; batch takes a folder"), ".")
+        )
     # By descriptor, so that no library sees an extension.
     descriptor = os.dup(STDIN_FD) if path == "-" else os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
     file = resources.enter_context(FileIO(descriptor))

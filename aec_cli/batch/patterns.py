@@ -33,15 +33,26 @@ class Pattern:
         cut = text.partition(SLOT)[0].rfind("/") + 1
         return cls(text[:cut], re.sub(r"/(\.?/)+", "/", text[cut:]))
 
+    @classmethod
+    def under(cls, folder: str, rest: str = SLOT) -> "Pattern":
+        """The folder's own name may hold any characters."""
+        return cls(folder.replace(os.sep, "/").rstrip("/") + "/", rest)
+
     def __str__(self) -> str:
         return self.folder + self.rest
 
     def fill(self, name: str) -> str:
         return self.folder + self.rest.replace(SLOT, name)
 
-    def names(self, warn: Callable[[str], None]) -> set[str]:
-        """What `{}` stands for in each file that matches."""
-        return {name for path in self._files("", (), warn) if (name := self._name_in(path))}
+    def search(self, warn: Callable[[str], None]) -> tuple[set[str], list[str]]:
+        """What `{}` stands for in each file that matches, and the other files that were seen beside those."""
+        names, others = set(), []
+        for path in self._files("", (), warn):
+            if name := self._name_in(path):
+                names.add(name)
+            elif not self._is_hidden(path):
+                others.append(self.folder + path)
+        return names, others
 
     def would_match(self, path: str) -> bool:
         """Whether a file made at `path` would be found, however the two spell their folders."""
@@ -78,7 +89,7 @@ class Pattern:
             if (real := Path(os.path.realpath(folder))) in ancestors:  # a link back up the tree
                 return
             with os.scandir(folder) as listing:
-                entries = [entry for entry in listing if below or entry.name.startswith(head)]
+                entries = list(listing)
         except (FileNotFoundError, NotADirectoryError):
             return
         except OSError as error:
@@ -86,13 +97,13 @@ class Pattern:
             return
         for entry in entries:
             path = below + entry.name
-            if _is_recording(entry):
+            if _is_a_file(entry):
                 yield path
-            elif not self._is_hidden(path):
+            elif path.startswith(head) and not self._is_hidden(path):
                 yield from self._files(path + "/", (*ancestors, real), warn)
 
 
-def _is_recording(entry: os.DirEntry[str]) -> bool:
+def _is_a_file(entry: os.DirEntry[str]) -> bool:
     """A broken link counts, so that it gets reported. A pipe does not: it could stall a worker for ever."""
     try:
         return stat.S_ISREG(entry.stat().st_mode)

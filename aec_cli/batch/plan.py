@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from aec_cli.audio.destination import input_identity
 from aec_cli.audio.formats import format_of
 from aec_cli.batch.patterns import SLOT, Pattern, wildcard_hint
+from aec_cli.batch.recordings import is_a_recording, is_named_as_a_recording, writable_name
+from aec_cli.batch.sheet import Sheet
 from aec_cli.batch.task import Result, Task
 from aec_cli.engine.files.inputs import InputNames
 from aec_cli.errors import AecError, SettingsError
@@ -19,7 +21,7 @@ class Layout:
 
     fars: tuple[Pattern, ...]
     mic: Pattern
-    output: Pattern
+    output: Pattern | None  # with none, the pairs are only checked
     near: Pattern | None
     echo_path: Pattern | None
     page: Pattern | None
@@ -29,71 +31,96 @@ class Layout:
         cls,
         fars: Sequence[str],
         mic: str,
-        output: str,
+        output: str | None,
         near: str | None = None,
         echo_path: str | None = None,
         page: str | None = None,
+        out_dir: str | None = None,
     ) -> "Layout":
-        # One room may serve every pair, so the echo path alone can do without a slot.
-        roles = [
-            *(("FAR", far) for far in fars),
-            ("MIC", mic),
-            ("-o", output),
-            ("--near", near),
-            ("--report", page),
-        ]
-        for role, text in roles:
-            if text is not None and SLOT not in text:
-                raise SettingsError(
-                    f"{role} needs a {SLOT} where the pairs' names differ; {text} has none."
-                    + wildcard_hint(text)
-                )
+        played, heard = tuple(_input("FAR", far) for far in fars), _input("MIC", mic)
+        results = Pattern.under(out_dir, heard.rest) if out_dir else _pattern("-o", output)
         if page is not None and not page.lower().endswith((".html", ".htm")):
             raise SettingsError(f"--report writes web pages, so {page} must end in .html.")
-        if not output.endswith(SLOT):  # or else each name brings its own extension
+        if output is not None and not output.endswith(SLOT):  # or else each name brings its own extension
             format_of(output)
-        optional = (None if text is None else Pattern.parse(text) for text in (near, echo_path, page))
-        return cls(tuple(map(Pattern.parse, fars)), Pattern.parse(mic), Pattern.parse(output), *optional)
+        # One room may serve every pair, so the echo path alone can do without a slot.
+        room = None if echo_path is None else Pattern.parse(echo_path)
+        return cls(played, heard, results, _pattern("--near", near), room, _pattern("--report", page))
 
     def task(self, name: str) -> Task:
         optional = self.near, self.echo_path, self.page
         near, echo_path, page = (None if each is None else each.fill(name) for each in optional)
         inputs = InputNames(tuple(far.fill(name) for far in self.fars), self.mic.fill(name), near, echo_path)
-        return Task(name, inputs, self.output.fill(name), page)
+        if self.output is None:
+            return Task(name, inputs, None, None, "checked")
+        return Task(name, inputs, writable_name(self.output.fill(name)), page)
 
     def input_patterns(self) -> list[Pattern]:
         given = (*self.fars, self.mic, self.near, self.echo_path)
         return [each for each in given if each is not None and SLOT in each.rest]
 
 
+def _input(role: str, text: str) -> Pattern:
+    if os.path.isdir(text):  # noqa: PTH112 (Path would turn "" into ".")
+        return Pattern.under(text)
+    if SLOT not in text:
+        wanted = f"{role} needs a {SLOT} where the pairs' names differ, or to be a folder"
+        raise SettingsError(f"{wanted}; {text} is neither.{wildcard_hint(text)}")
+    return Pattern.parse(text)
+
+
+def _pattern(role: str, text: str | None) -> Pattern | None:
+    if text is not None and SLOT not in text:
+        wanted = f"{role} needs a {SLOT} where the pairs' names differ"
+        raise SettingsError(f"{wanted}; {text} has none.{wildcard_hint(text)}")
+    return None if text is None else Pattern.parse(text)
+
+
 @dataclass(frozen=True)
 class BatchPlan:
     tasks: list[Task]
     settled: list[Result]  # the files without a partner, and the pairs that are up to date
+    strays: int  # files that match, and are no recordings
+    unmatched: list[str]  # recordings beside those that match
 
 
-def make_plan(layout: Layout, force: bool, warn: Callable[[str], None]) -> BatchPlan:
+def make_plan(
+    layout: Layout, force: bool, warn: Callable[[str], None], sheet: Sheet | None = None
+) -> BatchPlan:
     """Look, in the order of the names, and change nothing."""
     patterns = (*layout.fars, layout.mic)
-    matches = [pattern.names(warn) for pattern in patterns]
+    matches, strays, beside = [], 0, set()
+    for pattern in patterns:
+        names, others = pattern.search(warn)
+        takes_any_file = pattern.rest.endswith(SLOT)
+        matches.append({name for name in names if not takes_any_file or is_a_recording(pattern.fill(name))})
+        strays += len(names) - len(matches[-1])
+        beside |= set(filter(is_named_as_a_recording, others))
     if not any(matches):
+        if layout.mic.rest == SLOT and not layout.fars:
+            raise AecError(f"There is no recording in {layout.mic.folder or 'this folder'}.")
         raise AecError(f"No file matches {' or '.join(map(str, patterns))}." + wildcard_hint(*patterns))
     for pattern, names in zip(patterns, matches, strict=True):
         if not names and (hint := wildcard_hint(pattern)):
             warn(f"No file matches {pattern}.{hint}")
     complete = set.intersection(*matches)
     pairs = [layout.task(name) for name in sorted(complete)]
-    paired = {input_identity(path) for task in pairs for path in task.inputs.given()}
     singles = {name: layout.task(name).inputs for name in sorted(set.union(*matches) - complete)}
-    unpaired = {input_identity(path) for inputs in singles.values() for path in inputs.given()}
-    _check_products(pairs, paired | unpaired, layout.input_patterns())
+    every_input = [*(task.inputs for task in pairs), *singles.values()]
+    inputs = {input_identity(path) for names in every_input for path in names.given()}
+    _check_products(pairs, inputs, layout.input_patterns())
 
-    plan = BatchPlan([], list(_orphans(singles, matches, pairs)))
+    known = inputs | {input_identity(path) for task in pairs for path in task.products()}
+    unmatched = [path for path in beside if input_identity(path) not in known]
+    plan = BatchPlan([], list(_orphans(singles, matches, pairs)), strays, unmatched)
     for task in pairs:
-        if not force and _is_up_to_date(task):
-            plan.settled.append(Result(task.name, "skipped"))
-        else:
+        has_row = sheet is not None and _is_older(task, sheet.ended_ns(task))
+        if force or not (_is_up_to_date(task) if task.output else has_row):
             plan.tasks.append(task)
+        elif sheet and not has_row:  # its output stays, and a check fills its row
+            plan.tasks.append(replace(task, output=None, page=None, success="skipped"))
+        else:
+            plan.settled.append(Result(task.name, "skipped"))
     return plan
 
 
@@ -115,9 +142,12 @@ def _check_products(pairs: list[Task], inputs: set[Hashable], patterns: list[Pat
             raise SettingsError(f"{path} is also an input, which is never overwritten; name another output.")
         for pattern in patterns:
             if pattern.would_match(path):
-                raise SettingsError(
-                    f"{path} would match {pattern} and be taken for an input; name another output."
+                taken = (
+                    f"lie in {pattern.folder or 'this folder'}"
+                    if pattern.rest == SLOT
+                    else f"match {pattern}"
                 )
+                raise SettingsError(f"{path} would {taken} and be taken for an input; name another output.")
         if (real := os.path.normcase(os.path.realpath(path))) in products:
             raise SettingsError(f"{products[real]} and {path} are one file; each output needs its own.")
         products[real] = path
@@ -126,8 +156,16 @@ def _check_products(pairs: list[Task], inputs: set[Hashable], patterns: list[Pat
 def _is_up_to_date(task: Task) -> bool:
     products = [Path(path) for path in task.products()]
     try:
-        changed_ns = max(_in_place_since_ns(Path(path), products[0]) for path in task.inputs.given())
-        return all(path.is_file() and path.stat().st_mtime_ns > changed_ns for path in products)
+        return all(path.is_file() and _is_older(task, path.stat().st_mtime_ns) for path in products)
+    except OSError:
+        return False
+
+
+def _is_older(task: Task, time_ns: int) -> bool:
+    """Whether all of its inputs were in place by then."""
+    beside = Path(task.output or "any")
+    try:
+        return all(_in_place_since_ns(Path(path), beside) < time_ns for path in task.inputs.given())
     except OSError:
         return False
 

@@ -1,6 +1,10 @@
 """One pair's work and its result, the same on this machine and on a cluster."""
 
+import logging
 import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -12,18 +16,20 @@ from aec_cli.result import Report
 from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
 
-Status = Literal["done", "skipped", "failed", "planned"]
+Status = Literal["done", "checked", "skipped", "failed", "planned"]
 
 
 @dataclass(frozen=True, slots=True)
 class Task:
     name: str
     inputs: InputNames
-    output: str
+    output: str | None  # with none, it is only checked
     page: str | None
+    success: Status = "done"
+    is_verbose: bool = False
 
     def products(self) -> list[str]:
-        return [self.output] if self.page is None else [self.output, self.page]
+        return [path for path in (self.output, self.page) if path is not None]
 
     def file_names(self) -> dict[str, str | None]:
         """Under their keys in the JSON."""
@@ -51,6 +57,7 @@ class Result:
     status: Status
     error: str | None = None
     report: Report | None = None
+    log: tuple[str, ...] = ()  # for -v
 
     def to_dict(self) -> dict[str, Any]:
         """The line that `--json` prints, to which the task adds the names of its files."""
@@ -60,28 +67,63 @@ class Result:
 
 def run_task(task: Task, settings: Settings, progress: Progress) -> Result:
     """Whatever goes wrong with this pair comes back as its result, so that the others can go on."""
-    try:
-        return Result(task.name, "done", report=_clean(task, settings, progress))
-    except AecError as error:
-        reason = error.for_the_command
-    except MemoryError:
-        reason = f"There was not enough memory for {task.inputs.mic}; try fewer --jobs."
-    except Exception as error:
-        reason = f"{task.inputs.mic} met a fault in gmee-aec: {error!r}."
-    return Result(task.name, "failed", reason)
+    with _logged(task.is_verbose) as log:
+        try:
+            report = _report_on(task, settings, progress)
+            return Result(task.name, task.success, report=report, log=tuple(log))
+        except AecError as error:
+            reason = error.for_the_command
+        except MemoryError:
+            reason = f"There was not enough memory for {task.inputs.mic}; try fewer --jobs."
+        except Exception as error:
+            reason = f"{task.inputs.mic} met a fault in gmee-aec: {error!r}."
+    return Result(task.name, "failed", reason, log=tuple(log))
 
 
-def _clean(task: Task, settings: Settings, progress: Progress) -> Report:
+def _report_on(task: Task, settings: Settings, progress: Progress) -> Report:
     from aec_cli.engine.files.to_files import FileRequest, cancel_named_files  # loads numba
 
     for path in task.products():
         make_folder(Path(path).parent)
         check_writable(path, task.inputs.given())
-    request = FileRequest(settings, task.output)
-    outcome = cancel_named_files(task.inputs, [request], progress, with_clips=task.page is not None)
+    if task.output is None:  # a skipped pair is checked for its row, whatever it was cleaned with
+        settings = replace(settings, delay_ms=None)
+    outcome = cancel_named_files(
+        task.inputs,
+        [FileRequest(settings, task.output)],
+        progress,
+        with_clips=task.page is not None,
+        is_check=task.output is None,
+        expects_echo=False,
+    )
     if task.page is not None:
         from aec_cli.report.page import write_page
 
         write_page(task.page, outcome)
     (report,) = outcome.reports
     return report
+
+
+class _ThreadLog(logging.Handler):
+    """A cluster's worker may run a task on each of several threads."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: list[str] = []
+        self._thread = threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:
+            self.lines.append(record.getMessage())
+
+
+@contextmanager
+def _logged(is_wanted: bool) -> Iterator[list[str]]:
+    logger, log = logging.getLogger("aec_cli"), _ThreadLog()
+    if is_wanted:
+        logger.setLevel(logging.INFO)
+        logger.addHandler(log)
+    try:
+        yield log.lines
+    finally:
+        logger.removeHandler(log)

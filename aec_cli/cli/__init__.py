@@ -14,10 +14,11 @@ import click
 from aec_cli import __version__
 from aec_cli.cli.batch import batch
 from aec_cli.cli.cancel import cancel
+from aec_cli.cli.check import check
 from aec_cli.cli.compare import compare
 from aec_cli.cli.debleed import debleed
 from aec_cli.cli.simulate import simulate
-from aec_cli.cli.suggestion import BOTH_IN_ONE_FILE, check_command_is_named
+from aec_cli.cli.suggestion import check_command_is_named
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.runtime.process_tuning import call_on_a_roomy_stack, tune_for_speed
 from aec_cli.runtime.signals import STOP_SIGNALS, obeying_signals
@@ -41,14 +42,6 @@ class _Commands(click.Group):
             raise click.UsageError(printable(error.for_the_command)) from error
         except AecError as error:
             raise click.ClickException(printable(error.for_the_command)) from error
-        except click.MissingParameter as error:
-            if (
-                error.param is not None
-                and error.param.name == "mic"
-                and context.invoked_subcommand == "compare"
-            ):
-                raise click.MissingParameter(BOTH_IN_ONE_FILE, error.ctx, error.param) from error
-            raise
         except MemoryError as error:
             raise click.ClickException("There is not enough memory; try fewer --threads.") from error
         except KeyboardInterrupt:
@@ -66,7 +59,8 @@ def commands() -> None:
     \b
     Examples:
       gmee-aec cancel far.wav mic.wav -o out.wav
-      gmee-aec batch "calls/{}_far.wav" "calls/{}_mic.wav" -o "clean/{}.wav"
+      gmee-aec check call.wav
+      gmee-aec batch calls --out-dir clean --csv calls.csv
       gmee-aec debleed host.wav guest.wav --out-dir clean
       gmee-aec compare far.wav mic.wav --report filters.html
       gmee-aec simulate convergence
@@ -75,7 +69,7 @@ def commands() -> None:
     """
 
 
-for command in batch, cancel, compare, debleed, simulate:
+for command in batch, cancel, check, compare, debleed, simulate:
     commands.add_command(command)
 
 

@@ -2,8 +2,10 @@
 
 import json
 import sys
-from collections import Counter
+from contextlib import closing, nullcontext
+from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -17,9 +19,8 @@ from aec_cli.wording import printable
 
 if TYPE_CHECKING:
     from aec_cli.batch.plan import Layout
+    from aec_cli.batch.sheet import Sheet
     from aec_cli.batch.task import Result, Task
-
-LISTED_NAMES = 20  # in the summary
 
 
 def _per_pair(flag: str, help: str) -> options.Decorator:
@@ -29,8 +30,11 @@ def _per_pair(flag: str, help: str) -> options.Decorator:
 @click.command(cls=options.SectionedCommand)
 @click.argument("far", nargs=-1)
 @click.argument("mic")
+@options.option("--out-dir", metavar="FOLDER", help="The results go there, in the same tree as the inputs.")
+@options.option("-o", "--output", metavar="PATTERN", help="Or where each result goes; folders are made.")
+@options.option("--check", is_flag=True, help="Only find which recordings have an echo.")
 @options.option(
-    "-o", "--output", required=True, metavar="PATTERN", help="Where each result goes; folders are made."
+    "--csv", "sheet_name", metavar="FILE.csv", help="Keep a row for each recording in a spreadsheet."
 )
 @options.option(
     "-j",
@@ -50,6 +54,7 @@ def _per_pair(flag: str, help: str) -> options.Decorator:
 )
 @options.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each pair.")
 @options.option("-q", "--quiet", is_flag=True, help="Show no progress bar and no summary.")
+@options.option("-v", "--verbose", is_flag=True, help="Print what was found in each, and what was decided.")
 @options.option("--report", metavar="PATTERN", help="Write a page for each pair, to hear before and after.")
 @_per_pair("--near", "Each microphone without its echo, for exact ERLE.")
 @_per_pair("--echo-path", "Each true impulse response, or one file for all, for MSD.")
@@ -58,7 +63,10 @@ def _per_pair(flag: str, help: str) -> options.Decorator:
 def batch(
     far: tuple[str, ...],
     mic: str,
-    output: str,
+    out_dir: str | None,
+    output: str | None,
+    check: bool,
+    sheet_name: str | None,
     jobs: int | None,
     force: bool,
     yes: bool,
@@ -69,51 +77,73 @@ def batch(
     report: str | None,
     as_json: bool,
     quiet: bool,
+    verbose: bool,
     **choices: Any,
 ) -> None:
-    """Remove the echo from many recordings.
+    """Clean or check a folder of recordings.
 
     \b
     Examples:
+      gmee-aec batch calls --check --csv calls.csv
+      gmee-aec batch calls --out-dir clean --csv calls.csv
       gmee-aec batch "calls/{}_far.wav" "calls/{}_mic.wav" -o "clean/{}.wav"
-      gmee-aec batch "stereo/{}.wav" -o "clean/{}.wav"
       gmee-aec batch "{}/far.flac" "{}/mic.flac" -o "{}/clean.flac" --report "{}/clean.html" -j 8
       gmee-aec batch "far/{}" "mic/{}" -o "clean/{}" --json --scheduler tcp://head:8786
 
-    The patterns are those of cancel's files: one that holds both sides, or the far ends and the microphone.
-    {} stands for the same text in every pattern, and may span folders. A pair that fails is reported, the
-    rest go on, and the exit code is 1. A second run does only what is missing or out of date.
+    Each recording under a folder is taken as one file that holds both sides. Where the sides are separate
+    files, give a pattern for each, the microphone's last. {} stands for the same text in every pattern, and
+    may span folders. A recording that fails is reported, the rest go on, and the exit code is 1. A second
+    run does only what is missing or out of date.
     """
-    if len(far) > 1 and not all("{}" in text for text in far):
+    if len(far) > 1 and not all("{}" in text or Path(text).is_dir() for text in far):
         raise SettingsError(
-            f"batch takes patterns, not {1 + len(far)} names. If the shell expanded a *, "
+            f"batch takes a folder or patterns, not {1 + len(far)} names. If the shell expanded a *, "
             'write {} in its place, as in "calls/{}_mic.wav".'
         )
     settings = Settings(**choices)
+    if sum(map(bool, (out_dir, output, check))) != 1:
+        raise click.UsageError("Give one of --out-dir, -o and --check.")
+    for flag, value in (
+        ("--report", report),
+        ("--near", near),
+        ("--echo-path", echo_path),
+        ("--delay", settings.delay_ms),
+    ):
+        if check and value is not None:
+            raise SettingsError(f"{flag} is for cleaning, and --check cleans nothing.")
     if scheduler is None and (jobs or 0) > MAX_THREADS:
         raise SettingsError(f"--jobs must be at most {MAX_THREADS} on one machine, not {jobs}.")
     if scheduler == "":  # an unset shell variable, which Dask would take as a wish for a cluster of its own
         raise SettingsError("--scheduler takes an address like tcp://host:8786, not an empty one.")
     from aec_cli.batch.plan import Layout, make_plan
+    from aec_cli.batch.sheet import Sheet
+    from aec_cli.batch.tally import passed_over
     from aec_cli.engine.files.inputs import far_files_and_tracks
 
     far_files_and_tracks(far, settings)  # what would fail for every pair does so at once
-    layout = Layout.parse(far, mic, output, near, echo_path, report)
-    printer = _Printer(layout, as_json, quiet)
-    plan = make_plan(layout, force, cache(printer.warn))
-    for result in plan.settled:
-        printer.result(result)
-        if dry_run and result.status == "skipped":
-            printer.listing(layout.task(result.name), " (up to date)")
-    if dry_run:
-        for task in plan.tasks:
-            printer.result(task.planned())
-            printer.listing(task)
-    elif plan.tasks:
+    layout = Layout.parse(far, mic, output, near, echo_path, report, out_dir)
+    sheet = None if sheet_name is None else Sheet(sheet_name)
+    printer = _Printer(layout, as_json, quiet, None if dry_run else sheet)
+    plan = make_plan(layout, force, cache(printer.warn), sheet)
+    if not dry_run:
         ask_before_replacing((path for task in plan.tasks for path in task.products()), yes or force)
-        _run(plan.tasks, settings, jobs, scheduler, printer)
-    printer.summary("planned" if dry_run else "done")
-    if printer.counts["failed"]:
+    with closing(printer.sheet) if printer.sheet else nullcontext():
+        for result in plan.settled:
+            printer.result(result)
+            if dry_run and result.status == "skipped":
+                printer.listing(layout.task(result.name), " (up to date)")
+        if dry_run:
+            for task in plan.tasks:
+                printer.result(task.planned())
+                printer.listing(task)
+        elif plan.tasks:
+            _run(
+                [replace(task, is_verbose=verbose) for task in plan.tasks], settings, jobs, scheduler, printer
+            )
+    sentences = printer.tally.sentences("planned" if dry_run else "checked" if check else "done", check)
+    for sentence in () if quiet else (*sentences, *passed_over(plan.strays, plan.unmatched)):
+        _say(sentence, err=as_json)
+    if printer.tally.counts["failed"]:
         raise click.exceptions.Exit(1)
 
 
@@ -126,7 +156,7 @@ def _run(
     from aec_cli.batch.local import run_locally
 
     hidden = printer.quiet or not sys.stderr.isatty()
-    with tqdm(total=len(tasks), unit="pair", leave=False, disable=hidden, smoothing=0) as bar:
+    with tqdm(total=len(tasks), unit="recording", leave=False, disable=hidden, smoothing=0) as bar:
 
         def deliver(result: "Result") -> None:
             printer.result(result)
@@ -139,27 +169,29 @@ def _run(
 
 
 class _Printer:
-    def __init__(self, layout: "Layout", as_json: bool, quiet: bool) -> None:
-        self.layout, self.as_json, self.quiet = layout, as_json, quiet
-        self.counts: Counter[str] = Counter()
-        self.doubtful: list[str] = []  # the names of those that were cleaned, but came with a warning
+    def __init__(self, layout: "Layout", as_json: bool, quiet: bool, sheet: "Sheet | None") -> None:
+        from aec_cli.batch.tally import Tally
+
+        self.layout, self.as_json, self.quiet, self.sheet, self.tally = layout, as_json, quiet, sheet, Tally()
 
     def result(self, result: "Result") -> None:
-        self.counts[result.status] += 1
-        self.counts["untouched"] += result.report is not None and result.report.untouched_reason is not None
-        if result.report and result.report.warnings and result.report.untouched_reason is None:
-            self.doubtful.append(result.name)
+        task = self.layout.task(result.name)
+        if self.sheet and (result.report or result.error):
+            self.sheet.add(task, result)
+        self.tally.add(result)
+        for line in result.log:
+            _say(f"{result.name}: {line}", err=True)
         for warning in result.report.warnings if result.report else ():
             self.warn(warning)
         if result.error:
             _say(f"error: {result.name}: {result.error}", err=True)
         if self.as_json:
-            line = result.to_dict() | self.layout.task(result.name).file_names()
-            _say(json.dumps(line, allow_nan=False))
+            _say(json.dumps(result.to_dict() | task.file_names(), allow_nan=False))
 
     def listing(self, task: "Task", remark: str = "") -> None:
         if not self.as_json:
-            _say(f"{' + '.join(map(str, [*task.inputs.fars, task.inputs.mic]))} -> {task.output}{remark}")
+            inputs = " + ".join(map(str, [*task.inputs.fars, task.inputs.mic]))
+            _say(f"{inputs} -> {task.output}{remark}" if task.output else f"{inputs}{remark}")
 
     def warn(self, warning: str) -> None:
         _say(f"warning: {warning}", err=True)
@@ -167,19 +199,6 @@ class _Printer:
     def compiling(self) -> None:
         if not self.quiet:
             _say(COMPILING, err=True)
-
-    def summary(self, success: str) -> None:
-        text = ", ".join(f"{self.counts[status]} {status}" for status in (success, "skipped", "failed")) + "."
-        if self.counts["untouched"]:
-            text += f" Of those done, {self.counts['untouched']} left untouched; the warnings say why."
-        if count := len(self.doubtful):
-            listed = ", ".join(sorted(self.doubtful)[:LISTED_NAMES])
-            more = f", and {count - LISTED_NAMES} more that the warnings name" if count > LISTED_NAMES else ""
-            text += f" {count} {'needs' if count == 1 else 'need'} a listen: {listed}{more}."
-        if self.counts["skipped"]:
-            text += " The skipped outputs are newer than their inputs; --force redoes them."
-        if not self.quiet:
-            _say(text, err=self.as_json)
 
 
 def _say(line: str, err: bool = False) -> None:

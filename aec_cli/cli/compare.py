@@ -15,7 +15,7 @@ from aec_cli.report.text import describe_comparison
 
 
 @click.command(cls=options.SectionedCommand)
-@click.argument("far")
+@click.argument("far", nargs=-1)
 @click.argument("mic")
 @options.option(
     "-a",
@@ -39,7 +39,7 @@ from aec_cli.report.text import describe_comparison
 @options.measuring
 @options.tuning
 def compare(
-    far: str,
+    far: tuple[str, ...],
     mic: str,
     labels: tuple[str, ...],
     out_dir: str | None,
@@ -58,10 +58,11 @@ def compare(
       gmee-aec compare far.wav mic.wav --report filters.html
       gmee-aec compare far.wav mic.wav --near near.wav --echo-path echo_path.wav
       gmee-aec compare far.wav mic.wav -a gmee -a "gmee:alpha=0.3,beta=20" -a "lms:step=0.4"
+      gmee-aec compare call.wav -a gmee -a gmee:domain=time
 
-    All share one alignment, and the suppressor is off. A tuning option applies to every algorithm that
-    uses it and has no value of its own. A filter that diverges costs only its own row, and the exit code
-    is then 1.
+    It takes the files that cancel takes. All share one alignment, and the suppressor is off. A tuning
+    option applies to every algorithm that uses it and has no value of its own. A filter that diverges costs
+    only its own row, and the exit code is then 1.
     """
     by_label = parse_algorithm_specs(labels, choices)
     from aec_cli.engine.files.inputs import InputNames
@@ -75,7 +76,7 @@ def compare(
         for label, settings in by_label.items()
     }
     with output_folder(out_dir):
-        reports = run_and_warn(InputNames((far,), mic, near, echo_path), requests, report, quiet, yes)
+        reports = run_and_warn(InputNames(far, mic, near, echo_path), requests, report, quiet, yes)
     if as_json:
         results = [{"label": label} | each.to_dict() for label, each in zip(requests, reports, strict=True)]
         click.echo(json.dumps({"results": results}, allow_nan=False))

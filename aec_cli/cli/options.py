@@ -85,7 +85,7 @@ max_delay = _number(
     "SECONDS",
     f"How far apart the recorders may have started.  [default: {DEFAULT_MAX_DELAY_S:g}]",
 )
-recording = together(
+sides = together(
     option(
         "--far-track",
         type=int,
@@ -96,6 +96,9 @@ recording = together(
     _number("--mic-track", "mic_track", "N", "Clean this audio track of the microphone's file."),
     _number("--far-channel", "far_channel", "N", "Use only this channel of the far end, counted from 1."),
     _number("--mic-channel", "mic_channel", "N", "Clean only this channel of the microphone."),
+)
+recording = together(
+    sides,
     option("--mix", is_flag=True, help="Write one finished track: all the tracks cleaned, and added."),
     _number(
         "--delay",

@@ -10,10 +10,6 @@ import click
 from aec_cli.audio.quoting import shell_path
 
 OWN_OPTIONS = ("-h", "--help", "--version")
-BOTH_IN_ONE_FILE = (
-    "If one file holds both sides, give it twice, and pick them with --far-channel and --mic-channel, "
-    "or --far-track and --mic-track."
-)
 _FLAG_OR_NUMBER = re.compile(r"--?[a-z][a-z-]*(=[\w./-]+)?|-[\d.]+")
 
 

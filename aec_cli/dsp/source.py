@@ -65,6 +65,24 @@ class Mix:
         return sums.T
 
 
+class Stretch:
+    """A part of a source, which must lie within it."""
+
+    def __init__(self, source: Source, start_s: float, length_s: float) -> None:
+        self.name, self.rate, self.channels = source.name, source.rate, source.channels
+        self._source, self._first, self.frames = (
+            source,
+            round(start_s * self.rate),
+            round(length_s * self.rate),
+        )
+
+    def read(self, start: int, count: int, dtype: DTypeLike = np.float32) -> np.ndarray:
+        def read_inside(first: int, stop: int) -> np.ndarray:
+            return self._source.read(self._first + first, stop - first, dtype)
+
+        return zero_padded(self, start, count, dtype, read_inside)
+
+
 class Stack:
     """The channels of several sources that share a clock."""
 

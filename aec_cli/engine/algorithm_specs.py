@@ -21,8 +21,9 @@ def parse_algorithm_specs(labels: Sequence[str], choices: Mapping[str, Any]) -> 
     by_label, unused = {}, set(shared_tuning)
     for position, label in enumerate(labels):
         name, *pairs = re.split("[:,]", label)
-        untuned = Settings(algorithm=name, suppress="off", **common)
         tuning: dict[str, Any] = dict(_setting(label, pair) for pair in pairs)
+        domain = tuning.pop("domain", common["domain"])
+        untuned = Settings(algorithm=name, suppress="off", **common | {"domain": domain})
         for tuned in ALGORITHMS[untuned.domain][name].options:
             if tuned in shared_tuning and tuned not in tuning:
                 tuning[tuned] = shared_tuning[tuned]
@@ -34,10 +35,12 @@ def parse_algorithm_specs(labels: Sequence[str], choices: Mapping[str, Any]) -> 
     return by_label
 
 
-def _setting(label: str, pair: str) -> tuple[str, float]:
+def _setting(label: str, pair: str) -> tuple[str, float | str]:
     key, _, value = pair.partition("=")
+    if key == "domain":
+        return key, value
     if key not in TUNING_OPTIONS:
-        keys = ", ".join(TUNING_OPTIONS)
+        keys = ", ".join(["domain", *TUNING_OPTIONS])
         raise SettingsError(
             sentence(
                 f"In {label!r}, {key!r} is not one of {keys}; give each ", option("algorithm"), " separately."

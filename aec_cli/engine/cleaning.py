@@ -1,14 +1,17 @@
-"""The engine. Every command that cleans or compares is a case of `cleaning`, on arrays or on files."""
+"""The engine. Every command that cleans, checks or compares is a case of `cleaning`."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 
+from aec_cli.dsp.segments import SEGMENT_S
+from aec_cli.dsp.source import Stretch, duration_s
 from aec_cli.engine.filtering.cancellers import Cancellers
 from aec_cli.engine.filtering.separation import Separation
 from aec_cli.engine.job import Job
 from aec_cli.engine.plan import Plan, first_plan
 from aec_cli.engine.reporting.assessment import assess
+from aec_cli.engine.reporting.verdicts import doubts_in_one_file
 from aec_cli.engine.result import Cleaning
 from aec_cli.runtime.kernels import work_clock_s
 from aec_cli.runtime.progress import Progress
@@ -17,6 +20,7 @@ from aec_cli.settings import Settings
 
 SEARCH_WORK = 0.25  # for each track beyond the first, in runs of one filter, for the progress bar
 MOST_MENDS = 3  # each may bring out what the one before hid; a fourth has not been seen to find more
+TRIED_S = 2 * SEGMENT_S  # of a long file that is checked; holds a turn of each side
 
 
 @contextmanager
@@ -26,12 +30,13 @@ def cleaning(job: Job, requests: Sequence[Settings], progress: Progress) -> Iter
         search → plan who hears whom → filter → search the results ─→ assess
                         ↑──────────── what was missed ───────┘
 
-    The first request chooses the alignment and the threads for all. Among several, a filter that diverges
-    gets a report with an `error`.
+    A check goes from the plan straight to the assessment. The first request chooses the alignment and the
+    threads for all. Among several, a filter that diverges gets a report with an `error`.
     """
     shared, started_s = requests[0], work_clock_s()
     job.check(shared)
-    searching, filtering = progress.split([SEARCH_WORK * (len(job.tracks) - 1), len(requests)])
+    filter_work = 1e-9 if job.is_check and not job.one_file else len(requests)
+    searching, filtering = progress.split([SEARCH_WORK * (len(job.tracks) - 1), filter_work])
     with ExitStack() as resources, ThreadPool(shared.threads) as pool:
         plan = first_plan(job, shared, pool, searching)
         separation = resources.enter_context(closing(Separation(pool)))
@@ -40,23 +45,23 @@ def cleaning(job: Job, requests: Sequence[Settings], progress: Progress) -> Iter
             return resources.enter_context(closing(Cancellers(settings, separation, pool)))
 
         tried = [cancellers(settings) for settings in requests]
-        if len(requests) == 1 and shared.domain == "subband" and shared.delay_ms is None:
-            plan = _settled(plan, tried[0], filtering)
-            tried[0].elapsed_s = work_clock_s() - started_s
-        else:
-            # With the default filter, so that all get one alignment, and a weak filter misleads no search.
-            if shared.delay_ms is None:
-                plan = _settled(plan, cancellers(Settings(max_delay_s=shared.max_delay_s)), Progress())
+        # Or else the default filter does, so that all get one alignment and a weak one misleads no search.
+        settles_itself = len(requests) == 1 and shared.domain == "subband" and shared.delay_ms is None
+        settling = tried[0] if settles_itself else cancellers(Settings(max_delay_s=shared.max_delay_s))
+        if shared.delay_ms is None and not (job.is_check and _stands(plan)):
+            plan = _settled(plan, settling, filtering if settles_itself else Progress())
+        doubts = doubts_in_one_file(plan, settling.runs)
+        if not (settles_itself or job.is_check):
             for each, step in zip(tried, filtering.split([1] * len(tried)), strict=True):
                 each.try_once(plan, step, may_diverge=len(tried) > 1)
-            if len(tried) == 1:  # among several, the speeds are the filters' own
-                tried[0].elapsed_s = work_clock_s() - started_s
+        if len(tried) == 1:  # among several, the speeds are the filters' own
+            tried[0].elapsed_s = work_clock_s() - started_s
 
-        results = assess(plan, tried, pool)
+        results = assess(plan, tried, doubts, pool)
         if job.one_file and not results[0].tracks:
             from aec_cli.engine.reporting.own_echo import with_its_own_echo  # its kernels are slow to load
 
-            results = [with_its_own_echo(results[0], pool, resources, filtering, started_s)]
+            results = with_its_own_echo(results[0], requests, pool, resources, filtering, started_s)
         progress.reach(1)
         yield results
 
@@ -75,3 +80,16 @@ def _settled(plan: Plan, cancellers: Cancellers, progress: Progress) -> Plan:
         if not cancellers.follow(plan, Progress()):
             break
     return plan
+
+
+def _stands(plan: Plan) -> bool:
+    """Only a filter shows that a part of one file is a loopback. In a long file, a stretch is enough."""
+    job = plan.job
+    if not (plan.echoes and job.one_file) or job.names_both_sides:
+        return True
+    start_s = min(path.own.times_s[0] for paths in plan.echoes.values() for path in paths)
+    if min(duration_s(each.source) for each in job.tracks) < start_s + 2 * TRIED_S:
+        return False
+    tracks = [replace(each, source=Stretch(each.source, start_s, TRIED_S)) for each in job.tracks]
+    with cleaning(Job(tracks, job.one_file), [plan.settings], Progress()) as (result,):
+        return {each.index for each in result.tracks if each.references} >= plan.echoes.keys()

@@ -17,17 +17,21 @@ from aec_cli.errors import AecError, SettingsError
 from aec_cli.settings import Settings
 
 
-def two_sided_job(
-    far: ArrayLike | Sequence[np.ndarray],
+def array_job(
+    far: ArrayLike | Sequence[np.ndarray] | None,
     mic: ArrayLike,
     rate: int,
     settings: Settings,
     far_rate: int | Sequence[int] | None,
-    near: ArrayLike | None,
-    echo_path: ArrayLike | None,
+    near: ArrayLike | None = None,
+    echo_path: ArrayLike | None = None,
 ) -> Job:
-    """The microphone is its last track."""
-    _check_no_tracks(settings)
+    if settings.far_track is not None or settings.mic_track is not None:
+        raise SettingsError("far_track and mic_track pick from files, and an array has no tracks.")
+    if far is None and far_rate is not None:
+        raise SettingsError("far_rate is given, but there is no far end.")
+    if far is None:
+        return _one_array_job(mic, rate, settings, near, echo_path)
     played = _far_sources(far, rate if far_rate is None else far_rate, settings.far_channel)
     heard, talker = array_source(mic, rate, "mic", settings.mic_channel), None
     if near is not None:
@@ -41,11 +45,10 @@ def two_sided_job(
     )
 
 
-def one_array_job(
+def _one_array_job(
     recording: ArrayLike, rate: int, settings: Settings, near: ArrayLike | None, echo_path: ArrayLike | None
 ) -> Job:
     """The channels of one array that holds both sides."""
-    _check_no_tracks(settings)
     whole = array_source(recording, rate, "mic")
     picks = settings.far_channel, settings.mic_channel
     for channel in picks:
@@ -90,11 +93,6 @@ def _far_sources(far: Any, rate: int | Sequence[int], channel: int | None) -> li
     if len(rates) != len(arrays):
         raise AecError(f"far has {len(arrays)} array(s), and far_rate has {len(rates)}; give one for each.")
     return [array_source(arrays[name], each, name, channel) for name, each in zip(arrays, rates, strict=True)]
-
-
-def _check_no_tracks(settings: Settings) -> None:
-    if settings.far_track is not None or settings.mic_track is not None:
-        raise SettingsError("far_track and mic_track pick from files, and an array has no tracks.")
 
 
 def _check_channel(name: str, channels: int, channel: int | None) -> None:

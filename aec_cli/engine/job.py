@@ -54,6 +54,8 @@ class Job:
     echo_path: Source | None = None
     is_traced: bool = False  # as in `Truth`
     is_bleed: bool = False  # the user has said that all are microphones that hear each other
+    is_check: bool = False  # nothing is to be removed
+    expects_echo: bool = True  # so that to find none is worth a warning
 
     def having(self, role: Role) -> list[int]:
         return [index for index, track in enumerate(self.tracks) if track.role is role]
@@ -104,6 +106,10 @@ class Job:
 
     def check(self, settings: Settings) -> None:
         """Refuse what cannot be done, before any work."""
+        if self.is_check and settings.delay_ms is not None:
+            raise SettingsError(
+                sentence(option("delay_ms"), " turns off the search, which is all a check does.")
+            )
         if self.names_both_sides:
             self.truth(self.having(Role.MICROPHONE)[0], [])
         elif self.one_file:

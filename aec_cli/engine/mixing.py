@@ -22,7 +22,9 @@ def mix_channels(tracks: Sequence[Source]) -> int:
     return 2 if any(track.channels > 1 for track in tracks) else 1
 
 
-def finished_mix(cleaning: Cleaning, has_picture: Callable[[int], bool] = lambda _: False) -> "Mixdown":
+def finished_mix(
+    cleaning: Cleaning, has_picture: Callable[[int], bool] = lambda _: False, full_scale: float = 1
+) -> "Mixdown":
     """It grows to hold every track's sound, unless its base track must stay in step with a picture."""
     plan, job = cleaning.plan, cleaning.plan.job
     indices = [*job.having(Role.MICROPHONE), *job.having(Role.FAR_END)]
@@ -53,13 +55,13 @@ def finished_mix(cleaning: Cleaning, has_picture: Callable[[int], bool] = lambda
     if start_s < 0:
         warnings.append(f"To hold all of the others, the mix starts {-start_s:.1f} s before {like.name}.")
     frames = range(round(start_s * like.rate), round(end_s * like.rate))
-    return Mixdown(
-        base, like, placed, frames, mix_channels([job.tracks[k].source for k in indices]), warnings
-    )
+    mix = Mixdown(base, like, placed, frames, mix_channels([job.tracks[k].source for k in indices]), warnings)
+    mix.keep_under(full_scale)
+    return mix
 
 
 class Mixdown:
-    """A `Source` of those frames of the track `base`, turned down if the sum would clip."""
+    """A `Source` of those frames of the track `base`."""
 
     def __init__(
         self, base: int, like: Source, placed: list[Source], frames: range, channels: int, warnings: list[str]
@@ -67,12 +69,16 @@ class Mixdown:
         self.name, self.rate, self.frames, self.channels = like.name, like.rate, len(frames), channels
         self.base, self.lead_s, self.warnings = base, -frames.start / like.rate, warnings
         self._placed, self._first, self._gain = placed, frames.start, 1.0
-        peak = max(float(np.abs(block).max()) for block in blocks_of(self))
+
+    def keep_under(self, full_scale: float) -> None:
+        peak = max(float(np.abs(block).max()) for block in blocks_of(self)) / full_scale
         if peak > 1:
             self._gain = LOWERED_PEAK / peak
-            names = " and ".join(source.name for source in placed[1:] or placed)
+            names = " and ".join(source.name for source in self._placed[1:] or self._placed)
             lowered_db = -20 * math.log10(self._gain)
-            warnings.append(f"The mix with {names} would clip, so it was turned down by {lowered_db:.1f} dB.")
+            self.warnings.append(
+                f"The mix with {names} would clip, so it was turned down by {lowered_db:.1f} dB."
+            )
 
     def read(self, start: int, count: int, dtype: DTypeLike = np.float32) -> np.ndarray:
         total = np.zeros((count, self.channels), dtype)

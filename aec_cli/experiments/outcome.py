@@ -52,8 +52,17 @@ class ExperimentResult:
             "settings": self.settings,
             "results": self.rows,
             "summary": self.summary,
+            "plots": [
+                {
+                    "title": panel.title,
+                    "x_label": panel.x_label,
+                    "y_label": panel.y_label,
+                    "curves": [{"label": line.label, "x": line.x, "y": line.y} for line in panel.lines],
+                }
+                for panel in self.panels
+            ],
         }
-        return json.dumps(_plain(document), indent=2, allow_nan=False)
+        return json.dumps(_plain(document), allow_nan=False)
 
     def as_text(self) -> str:
         columns = []

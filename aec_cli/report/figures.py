@@ -69,7 +69,7 @@ def comparison_notes(reports: Sequence[Report]) -> list[Row]:
     if any(map(_took_time_to_converge, finished)):
         notes.append(("converged", "seconds of echo until the ERLE is within 3 dB of its own final level"))
     notes += _alignment_rows(reports[0])
-    if len(set(map(_tail, finished))) == 1:
+    if len(set(map(_tail, finished))) == 1 and finished[0].tail_s:
         notes.append(("tail", _tail(finished[0])))
     return notes
 
@@ -138,4 +138,4 @@ def _tail(report: Report) -> str:
 
 
 def _speed(report: Report) -> str:
-    return f"{report.speed:.{0 if report.speed >= 10 else 1}f}x"
+    return f"{report.speed:.{0 if report.speed >= 10 else 1}f}x" if report.speed else UNKNOWN

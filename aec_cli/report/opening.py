@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from aec_cli.audio.tracks import MAX_TITLE_LETTERS
 from aec_cli.engine.reporting.ranking import estimate_cannot_rank, is_rough, leaders
-from aec_cli.result import Report, Side, Span, TrackReport, UntouchedReason
+from aec_cli.result import Echo, Report, Side, Span, TrackReport, UntouchedReason
+from aec_cli.self_echo import reach
 from aec_cli.settings import Settings
 from aec_cli.wording import listed_spans
 
@@ -79,6 +80,27 @@ def tracks_opening(reports: Sequence[TrackReport], kind: str) -> str:
         return found  # no one figure is true of all; each track's own sentence says more
     least, most = round(min(removed_db)), round(max(removed_db))
     return f"{found} It is now about {least if least == most else f'{least} to {most}'} dB quieter."
+
+
+def check_opening(report: Report) -> str:
+    if report.untouched_reason is None:
+        return "An echo was found."
+    if report.untouched_reason != "no_echo":
+        because = (BECAUSE if report.far else BECAUSE | BECAUSE_IN_ONE_FILE)[report.untouched_reason]
+        return f"Nothing would be removed from {report.tracks[0].name}, because {because}."
+    if report.far is None and report.mic is not None:
+        return f"No echo was found in {report.mic}. {reach.IN_WORDS}"
+    where = f"of the far end was found in {report.mic}" if report.mic else "of one file was found in another"
+    return f"No echo {where}. Recorders that started far apart may need a larger --max-delay."
+
+
+def echo_summary(echo: Echo) -> str:
+    who = f"{_titled(echo.mic)} hears {'itself' if echo.far == echo.mic else _titled(echo.far)}"
+    gain_db = round(echo.gain_db or 0)
+    loudness = (
+        f"about {abs(gain_db)} dB {'louder' if gain_db > 0 else 'down'}" if gain_db else "about as loud"
+    )
+    return f"{who}: {_when(echo.delay_ms)}, {loudness}, at {listed_spans(echo.heard)}."
 
 
 def track_summary(report: TrackReport, kind: str) -> str:

@@ -19,6 +19,10 @@ def describe(report: Report, settings: Settings) -> str:
     )
 
 
+def describe_check(report: Report) -> str:
+    return _paragraphs([opening.check_opening(report), *map(opening.echo_summary, report.echoes)])
+
+
 def describe_comparison(labels: list[str], reports: list[Report], settings: Settings) -> str:
     first_words = [opening.compare_opening(labels, reports, settings)]
     if reports[0].untouched_reason is not None:

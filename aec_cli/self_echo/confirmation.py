@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from aec_cli.self_echo.reach import LEAST_HEARD_S
 from aec_cli.self_echo.search import SAME_REPEAT_S, Repetition, SelfEcho
 
-LEAST_HEARD_S = 4  # at one delay in the whole recording; less may be one sound that was played twice
 SPEECH_SHARE = 1 / 3  # of that time; in an hour of music, some passage will pass for speech
 LEAST_OVERLAP, LEAST_OVERLAP_S = 0.08, 1.5  # loud feedback has just so much; a short replay may by chance
 
@@ -15,7 +15,7 @@ def kind_of(repeat: SelfEcho, all_repeats: Sequence[SelfEcho]) -> Repetition:
     """The repeats that share a delay are judged together."""
     alike = [each for each in all_repeats if abs(each.delay_s - repeat.delay_s) < SAME_REPEAT_S]
     if _heard_s(alike) < LEAST_HEARD_S:
-        return Repetition.NONE
+        return Repetition.BRIEF
     spoken = [each for each in alike if not each.behaviour.is_music]
     spoken_s = _heard_s(spoken)
     if spoken_s < max(LEAST_HEARD_S, SPEECH_SHARE * _heard_s(alike)):

@@ -15,13 +15,14 @@ from aec_cli.dsp.resampling import ROUGH_TAPS, read_resampled
 from aec_cli.dsp.source import ArraySource
 from aec_cli.dsp.stft import istft, stft
 from aec_cli.self_echo.behaviour import FRAME, Behaviour, behaviour_of
+from aec_cli.self_echo.reach import LONGEST_DELAY_S, SHORTEST_DELAY_S
 
 RATE = 8000  # of the search; a block is one second, so this is its length too
-SHORTEST_DELAY_S, LONGEST_DELAY_S = 0.028, 2.05  # a shorter one cannot be told from a reflection or a pitch
 DRIFTS = 1e-6 * np.array(sorted(range(-300, 301, 10), key=abs))  # a step moves a segment's ends by a sample
 SPARE_LAGS = 64  # at each end: as far as the fastest drift moves a delay in half a segment
 DRIFT_GAIN = 1.05  # in prominence, for a faster drift to be believed; less follows chance
 WHITENING_HOP = 64  # longer frames would whiten a short echo away
+GAIN_HOP = 256  # frames that hold most of a small room's response
 NOISE_MARGIN = 10.0  # over a bin's quietest fifth; less lets noise dilute the peak, more leaves only vowels
 FAINT_SHARE = 3e-3  # of a bin's mean power; less finds echo that nobody hears, more misses a faint one
 TONE_LIMIT = 2.0  # of the mean power, in 1 Hz; more lets hum through, less flattens the echo's own ripple
@@ -49,9 +50,10 @@ class Repetition(IntEnum):
     NONE = 0
     REVERBERATION = 1
     LOOP = 2
-    REPLAY = 3
-    MUSIC = 4
-    ECHO = 5
+    BRIEF = 3  # too little of it to tell
+    REPLAY = 4
+    MUSIC = 5
+    ECHO = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,7 @@ class SelfEcho:
     prominence: float  # how certain it is: its peak, over the RMS of the gap before it
     heard: np.ndarray  # for each second from `start_s` on, whether it stands out there
     behaviour: Behaviour
+    gain_db: float = 0.0  # roughly, over the sound that it repeats
 
     def delay_at(self, time_s: np.ndarray) -> np.ndarray:
         return self.delay_s + self.drift * (time_s - self.start_s)
@@ -104,7 +107,8 @@ class Autocorrelation:
             delay_s = lag / RATE - drift * len(blocks) / 2
             frame_lags = delay_s * RATE + drift * FRAME * (np.arange(len(self._samples) // FRAME) + 0.5)
             behaviour = behaviour_of(self._samples, self._whitened, frame_lags)
-            echoes.append(SelfEcho(self._start_s, delay_s, drift, prominence, heard, behaviour))
+            gain_db = _gain_db(self._samples, delay_s, drift, heard)
+            echoes.append(SelfEcho(self._start_s, delay_s, drift, prominence, heard, behaviour, gain_db))
             blocks[heard] = 0
         squares = self._blocks.sum(axis=0)[SPARE_LAGS:] ** 2
         rings = squares[_lag(SHORTEST_DELAY_S) : _lag(ROOM_S)].mean() > ROOM_RATIO**2 * squares[RATE:].mean()
@@ -178,6 +182,16 @@ def _scores(aligned: np.ndarray, lag: int) -> np.ndarray:
     """Each block's peak, in standard deviations of its own gap."""
     spread = aligned[:, slice(*_gap(lag))].std(axis=1)
     return aligned[:, lag] / (spread + 0.1 * spread.mean() + 1e-20)
+
+
+def _gain_db(samples: np.ndarray, delay_s: float, drift: float, heard: np.ndarray) -> float:
+    """A copy at the gain g predicts each bin by ρ = g / (1 + g²), so g is about ρ / (1 − ρ²)."""
+    source = ArraySource(samples[:, None], RATE, "excerpt")
+    earlier = read_resampled(source, -delay_s * RATE, 1 - drift, len(samples), ROUGH_TAPS)[0]
+    now, before = (stft(each * heard.repeat(RATE)[: len(samples)], GAIN_HOP) for each in (samples, earlier))
+    powers = power(before).sum(axis=0) + 1e-12
+    share = min(np.sum(np.abs(np.vecdot(before.T, now.T)) ** 2 / powers) / powers.sum(), 1 / 3)  # ρ²
+    return float(10 * np.log10(share / (1 - share) ** 2 + 1e-12))
 
 
 def _recurs(whitened: np.ndarray, sounding: int, lag: int, peak: float) -> bool:

@@ -44,7 +44,7 @@ def test_every_name_is_found_whatever_its_characters(seed):
     names = {"/".join(word() for _ in range(rng.randint(1, 3))) for _ in range(8)}
     touch(*(f"in/{head}{name}{tail}" for name in names), f"in/{head}other{tail}x")
     pattern = Pattern.parse(f"in/{head}{{}}{tail}")
-    assert pattern.names(pytest.fail) == names
+    assert pattern.search(pytest.fail)[0] == names
     assert all(
         Path(pattern.fill(name)).is_file() and pattern.would_match(pattern.fill(name)) for name in names
     )
@@ -52,7 +52,7 @@ def test_every_name_is_found_whatever_its_characters(seed):
 
 def test_a_repeated_slot_stands_for_one_text():
     touch("a/a.wav", "b/c.wav")
-    assert Pattern.parse("{}/{}.wav").names(pytest.fail) == {"a"}
+    assert Pattern.parse("{}/{}.wav").search(pytest.fail)[0] == {"a"}
 
 
 def test_links_are_followed_but_not_in_circles_and_hidden_files_and_pipes_are_passed_over():
@@ -61,14 +61,14 @@ def test_links_are_followed_but_not_in_circles_and_hidden_files_and_pipes_are_pa
     make_symlink("in/linked", "../elsewhere")
     make_symlink("in/broken.wav", "nowhere")
     make_fifo("in/pipe.wav")
-    assert Pattern.parse("in/{}.wav").names(pytest.fail) == {"a", "linked/c", "broken"}
-    assert Pattern.parse("in/.trash/{}.wav").names(pytest.fail) == {"b"}
+    assert Pattern.parse("in/{}.wav").search(pytest.fail)[0] == {"a", "linked/c", "broken"}
+    assert Pattern.parse("in/.trash/{}.wav").search(pytest.fail)[0] == {"b"}
 
 
 @posix_only("folders whose names end in a dot")
 def test_a_name_cannot_lead_out_of_the_output_folder():
     touch("take/a.wav", "take../b.wav", "take1.wav")
-    assert Pattern.parse("take{}.wav").names(pytest.fail) == {"1"}
+    assert Pattern.parse("take{}.wav").search(pytest.fail)[0] == {"1"}
 
 
 def test_a_file_without_a_partner_fails_unless_it_belongs_to_another_pair():

@@ -102,8 +102,8 @@ def test_it_takes_every_option_of_cancel():
     cancel, batch = (
         {f for p in commands.commands[name].params for f in p.opts} for name in ("cancel", "batch")
     )
-    assert batch - cancel == {"-j", "--jobs", "--force", "--dry-run", "--scheduler"}
-    assert cancel - batch == {"-v", "--verbose", "--out-dir", "--align"}
+    assert batch - cancel == {"-j", "--jobs", "--force", "--dry-run", "--scheduler", "--check", "--csv"}
+    assert cancel - batch == {"--align"}
 
 
 def test_the_help_loads_nothing_heavy():
@@ -121,5 +121,5 @@ def test_the_summary_counts_the_pairs_left_untouched(tmp_path):
     far.write_bytes(mic.read_bytes())
     mic.write_bytes(played)
     result = run("batch", *PATTERNS, "-j", 1)
-    assert "2 done, 0 skipped, 0 failed. Of those done, 1 left untouched" in result.stdout
+    assert "2 done, 0 skipped, 0 failed.\n1 had an echo: a.\n1 was left untouched" in result.stdout
     assert np.array_equal(sf.read("clean/swapped.wav")[0], sf.read(mic)[0])

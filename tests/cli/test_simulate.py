@@ -91,3 +91,9 @@ def test_help_loads_nothing_heavy():
         "import sys, aec_cli.cli.simulate; print({'numpy', 'numba', 'matplotlib', 'tqdm'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_json_holds_the_curves_that_are_plotted():
+    said = json.loads(invoke("sweep", "--noise", "mixed", *SMALL, "--json").stdout)
+    curves = [curve for plot in said["plots"] for curve in plot["curves"]]
+    assert [row["msd_db"] for row in said["results"]] in [curve["y"] for curve in curves]

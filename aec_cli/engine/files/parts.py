@@ -67,6 +67,16 @@ def _parts(file: AudioFile, settings: Settings) -> tuple[dict[Pick, Role], OneFi
     return {pick: roles.get(pick, Role.EITHER) for pick in picks}, OneFile(file.name, are_channels, played)
 
 
+def each_for_itself(wholes: list[Recording], is_bleed: bool) -> tuple[Job, list[Recording]]:
+    """The job for those tracks, and its parts. Where there is only one track, they are its channels."""
+    parts, origin, one_file = wholes, wholes[0].origin, None
+    if len(wholes) == 1:
+        parts = [part_of(wholes[0], channel + 1) for channel in range(wholes[0].channels)]
+    if not is_bleed and all(each.origin is origin for each in wholes):
+        one_file = OneFile(origin.name, len(wholes) == 1, default_track(origin.tracks).number - 1)
+    return Job(list(map(track_of, parts)), one_file, is_bleed=is_bleed), parts
+
+
 def part_of(track: Recording, channel: int | None) -> Recording:
     part = track.select(channel)
     if part is not track:

@@ -38,7 +38,13 @@ class Outcome:
 
 
 def cancel_named_files(
-    names: InputNames, wanted: Sequence[FileRequest], progress: Progress, with_clips: bool = False
+    names: InputNames,
+    wanted: Sequence[FileRequest],
+    progress: Progress,
+    *,
+    with_clips: bool = False,
+    is_check: bool = False,
+    expects_echo: bool = True,
 ) -> Outcome:
     """The first request's settings choose the tracks, the channels and whether to mix, for all."""
     paths = [each.output for each in wanted if each.output is not None]
@@ -50,7 +56,8 @@ def cancel_named_files(
         like = inputs.file.recording(inputs.recordings[0].track) if inputs.file else inputs.recordings[-1]
         for path in paths:
             check_output(path, like, mix_channels(inputs.recordings) if shared.mix else None)
-        job, outputs, remarks = replace(inputs.job, is_traced=with_clips), {}, {}
+        job = replace(inputs.job, is_traced=with_clips, is_check=is_check, expects_echo=expects_echo)
+        outputs, remarks = {}, {}
         # No output takes its final name until all are written.
         with ExitStack() as unfinished, cleaning(job, [each.settings for each in wanted], working) as results:
             reports, clips = list(map(report_of, results)), track_clips(results) if with_clips else []
@@ -58,7 +65,7 @@ def cancel_named_files(
                 if (output := wanted[k].output) is not None and not reports[k].error:
                     outputs[k], tracks, remarks[k] = _finished(inputs, results[k], output)
                     write_tracks(unfinished.enter_context(outputs[k]), tracks, step)
-    progress.reach(1)
+            progress.reach(1)
     for k, report in enumerate(reports):
         written = os.fsdecode(wanted[k].output or "") if k in outputs else None
         warnings = [

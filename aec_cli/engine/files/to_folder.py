@@ -10,15 +10,14 @@ from aec_cli.audio.destination import check_writable
 from aec_cli.audio.formats import FORMATS, obstacle
 from aec_cli.audio.reading import Recording, open_file
 from aec_cli.audio.sound import Sound
-from aec_cli.audio.tracks import default_track
 from aec_cli.audio.writing import Output, open_tracks_output
 from aec_cli.engine.cleaning import cleaning
-from aec_cli.engine.files.inputs import FileName, track_of
+from aec_cli.engine.files.inputs import FileName
 from aec_cli.engine.files.output_folder import output_folder
-from aec_cli.engine.files.parts import echoing_mix_warnings, part_of, reassembled
+from aec_cli.engine.files.parts import each_for_itself, echoing_mix_warnings, reassembled
 from aec_cli.engine.files.to_files import Outcome
 from aec_cli.engine.files.writing import WRITING_WORK, check_output, write_tracks
-from aec_cli.engine.job import Job, OneFile, check_settings_for_each
+from aec_cli.engine.job import check_settings_for_each
 from aec_cli.engine.reporting.clips import track_clips
 from aec_cli.engine.reporting.reports import report_of
 from aec_cli.engine.timeline import on_one_timeline
@@ -75,16 +74,8 @@ def clean_open_files(
     """Each audio track is cleaned. Where there is only one track, each of its channels is."""
     check_settings_for_each(settings, is_bleed)
     working, writing = progress.split([1, WRITING_WORK])
-    wholes = parts = [track for file in files for track in file.tracks]
-    if len(wholes) == 1:
-        parts = [part_of(wholes[0], channel + 1) for channel in range(wholes[0].channels)]
-    origin = wholes[0].origin
-    one_file = (
-        OneFile(origin.name, len(wholes) == 1, default_track(origin.tracks).number - 1)
-        if len(files) == 1 and not is_bleed
-        else None
-    )
-    job = Job(list(map(track_of, parts)), one_file, is_bleed=is_bleed)
+    wholes = [track for file in files for track in file.tracks]
+    job, parts = each_for_itself(wholes, is_bleed)
     outputs: dict[Recording, Output] = {}
     # No output takes its final name until all are written.
     with ExitStack() as unfinished, cleaning(job, [settings], working) as (result,):

@@ -6,15 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aec_cli import limits
-from aec_cli.alignment.direction.links import Link
 from aec_cli.alignment.direction.relations import is_across_a_table, is_round_trip
-from aec_cli.alignment.gain import gain_under_talk_db
-from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
 from aec_cli.alignment.timemap import AlignedSource, TimeMap
 from aec_cli.alignment.timing.candidates import SAME_DELAY_S, joined
 from aec_cli.alignment.timing.estimates import in_blocks_of
-from aec_cli.alignment.wiener import FITTED_BLOCKS
 from aec_cli.dsp.levels import Survey
 from aec_cli.dsp.segments import HOP_S, Segment, plan_segments
 from aec_cli.dsp.source import Source, Stack
@@ -155,16 +151,10 @@ def _reference(graph: PathGraph, path: Path) -> Reference:
     return replace(
         reference,
         # Halfway, so that the microphones' gains do not matter.
-        boundary_db=(_gain_db(graph, path) - _gain_db(graph, return_path)) / 2,
+        boundary_db=(graph.gain_db(path) - graph.gain_db(return_path)) / 2,
         holds_the_talker=True,
         is_across_a_table=is_across_a_table(path.own, back),
     )
-
-
-def _gain_db(graph: PathGraph, path: Link) -> float:
-    """The listener's own talker can only raise a reading, so the lower of two is the truer."""
-    pair = TrackPair.of(graph.tracks[path.source], graph.tracks[path.listener])
-    return min(path.own.gain_db, gain_under_talk_db(pair, path.own.clearest[:FITTED_BLOCKS]))
 
 
 def _most_channels(settings: Settings) -> int:

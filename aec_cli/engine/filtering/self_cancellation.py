@@ -18,7 +18,8 @@ from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.self_echo.band import Variances
 from aec_cli.self_echo.confirmation import kind_of
 from aec_cli.self_echo.estimation import estimate_echo
-from aec_cli.self_echo.search import LONGEST_DELAY_S, SHORTEST_DELAY_S, Autocorrelation, Repetition, SelfEcho
+from aec_cli.self_echo.reach import LONGEST_DELAY_S, SHORTEST_DELAY_S
+from aec_cli.self_echo.search import Autocorrelation, Repetition, SelfEcho
 from aec_cli.settings import Settings
 from aec_cli.suppression import guards
 from aec_cli.wording import option, sentence
@@ -65,6 +66,10 @@ class SelfEchoRemoval:
 def estimated_removal_db(echo_energy: float, residual_energy: float) -> float | None:
     """It does not count an echo that was never found."""
     return 10 * math.log10(1 + echo_energy / residual_energy) if residual_energy > 0 else None
+
+
+def needs_a_far_end(settings: Settings) -> bool:
+    return settings.domain != "subband" or settings.algorithm not in ROBUST_ALGORITHMS
 
 
 def check_self_echo_settings(settings: Settings) -> None:

@@ -1,6 +1,6 @@
 """From the filters' runs to a result and a report for each track."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +13,8 @@ from aec_cli.engine.filtering.filter_run import FilterRun
 from aec_cli.engine.job import Role
 from aec_cli.engine.plan import Plan
 from aec_cli.engine.reporting.ranking import ranking_warnings
-from aec_cli.engine.reporting.reports import report_before_filtering, report_on
+from aec_cli.engine.reporting.reports import echoes_in, report_before_filtering, report_on
 from aec_cli.engine.reporting.verdicts import (
-    doubts_in_one_file,
     nothing_at_the_given_delay,
     result_warnings,
     verdict_on,
@@ -30,10 +29,11 @@ CHANCE_GAIN_DB = 0.5  # that a filter gains where there is no echo, by fitting t
 LEAST_BOUND_DB = 15.0  # with less, what is left may be a talker's softest sounds, and not noise
 
 
-def assess(plan: Plan, tried: Sequence[Cancellers], pool: ThreadPool) -> list[Cleaning]:
-    """One for each of those filters. With no `tracks`, no part of one file hears another."""
+def assess(
+    plan: Plan, tried: Sequence[Cancellers], doubts: Mapping[int, str], pool: ThreadPool
+) -> list[Cleaning]:
+    """One for each filter. Those in `doubts` stay. With no `tracks`, no part of one file hears another."""
     listeners = plan.aligned(tried[0].settings)
-    doubts = doubts_in_one_file(plan, tried[0].runs)
     listeners = {index: aligned for index, aligned in listeners.items() if index not in doubts}
     by_track = []
     for index in _reported(plan, list(listeners), is_doubtful=bool(doubts)):
@@ -73,7 +73,7 @@ def _assessed(
     plan: Plan, index: int, aligned: AlignedMic, tried: Sequence[Cancellers], pool: ThreadPool
 ) -> list[Cleaned]:
     original = plan.job.tracks[index].source
-    runs = [each.runs.get(index) if aligned.references else None for each in tried]
+    runs = [each.runs.get(index) if aligned.references and not plan.job.is_check else None for each in tried]
     verdict = verdict_on(plan, index, aligned)
     if (
         plan.settings.delay_ms is not None
@@ -88,10 +88,17 @@ def _assessed(
     # An estimated ERLE is fair only over the seconds in which no run heard the talker.
     counted = np.all([each.counted for each in energies.values()], axis=0)
     truth = plan.truth(index, [each.index for each in aligned.references])
-    results = []
+    echoes, results = echoes_in(plan, index, aligned.references), []
     for cancellers, run in zip(tried, runs, strict=True):
         report = report_before_filtering(
-            plan, original, aligned.references, verdict, cancellers.settings, truth, cancellers.elapsed_s
+            plan,
+            original,
+            echoes,
+            aligned.references,
+            verdict,
+            cancellers.settings,
+            truth,
+            cancellers.elapsed_s,
         )
         cleaned = Cleaned(index, original, original, report, aligned.references)
         if cancellers.error:

@@ -10,12 +10,14 @@ from aec_cli.algorithms import implementation
 from aec_cli.dsp.levels import Survey, survey
 from aec_cli.dsp.segments import HOP_S
 from aec_cli.dsp.source import Source, Stack, channels_of, duration_s
+from aec_cli.dsp.spans import union
 from aec_cli.dsp.stft import fast_hop
 from aec_cli.engine.filtering.cleaned_track import CleanedTrack
 from aec_cli.engine.filtering.self_cancellation import (
     SelfEchoFindings,
     estimated_removal_db,
     find_self_echo,
+    needs_a_far_end,
     self_echo_removals,
 )
 from aec_cli.engine.job import Job, OneFile, Role
@@ -30,49 +32,69 @@ from aec_cli.result import Echo, Span
 from aec_cli.runtime.kernels import work_clock_s
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
-from aec_cli.self_echo.confirmation import LEAST_HEARD_S
-from aec_cli.self_echo.search import SAME_REPEAT_S, Repetition
+from aec_cli.self_echo import reach
+from aec_cli.self_echo.search import SAME_REPEAT_S, Repetition, SelfEcho
 from aec_cli.settings import Settings
 from aec_cli.wording import listed_spans, option, sentence
 
 SEARCH_WORK = 0.25  # of the removal's, for the progress bar
+LONGEST_PAUSE_S = 30.0  # within one span in which an echo is heard; the other side may have the turn
 INSTEAD_OF_AN_ECHO = {
     Repetition.REVERBERATION: " It seems to ring, as a room or music does, but reverberation is not removed.",
     Repetition.LOOP: " Something in it repeats without fading, as a loop does, and is kept.",
 }
 KEPT_REPEATS = {
+    Repetition.BRIEF: "a sound is heard again {} later, but too briefly to be sure that it is an echo",
     Repetition.REPLAY: "a sound is heard again {} later, but only once it has ended, as when it is replayed",
     Repetition.MUSIC: "music is heard again {} later, as with a delay effect or a song's own beat",
 }
 
 
 def with_its_own_echo(
-    nothing_heard: Cleaning, pool: ThreadPool, resources: ExitStack, progress: Progress, started_s: float
-) -> Cleaning:
+    nothing_heard: Cleaning,
+    requests: Sequence[Settings],
+    pool: ThreadPool,
+    resources: ExitStack,
+    progress: Progress,
+    started_s: float,
+) -> list[Cleaning]:
     """Where no part of one file hears another, the recording is searched for an echo of itself."""
-    plan, job, settings = nothing_heard.plan, nothing_heard.plan.job, nothing_heard.plan.settings
+    plan, job, delay_ms = nothing_heard.plan, nothing_heard.plan.job, nothing_heard.plan.settings.delay_ms
     file = job.one_file
     assert file is not None
     chosen = _one_recording(plan, file)
-    track = survey(_together([job.tracks[index].source for index in chosen], file.name))
+    sources = [job.tracks[index].source for index in chosen]
+    track = plan.graph.tracks[0] if len(job.tracks) == 1 else survey(_together(sources, file.name))
     nears = [near for index in chosen if (near := job.tracks[index].near)]
     truth = Truth.checked([], track.source, _together(nears, "the truth") if nears else None, job.echo_path)
 
-    searching, filtering = progress.split([SEARCH_WORK, 1])
+    searching, *steps = progress.split([SEARCH_WORK, *[0 if job.is_check else 1] * len(requests)])
     found = SelfEchoFindings(Repetition.NONE, [])
     if not job.having(Role.FAR_END):
-        given_s = None if settings.delay_ms is None else settings.delay_ms / 1000
-        found = find_self_echo(track, pool, searching, given_s)
+        found = find_self_echo(track, pool, searching, None if delay_ms is None else delay_ms / 1000)
+    echoes = _echoes(track, found)
     verdict = Verdict((), "unclear") if nothing_heard.doubts else _why_untouched(job, file, track, found)
-    report = report_before_filtering(plan, track.source, (), verdict, settings, truth, 0)
-    cleaned = Cleaned(chosen[0], track.source, track.source, report)
-    results = [job.tracks[index].source for index in chosen]
-    if found.repetition is Repetition.ECHO:
-        cleaned = _cancelled(track, found, cleaned, truth, settings, pool, resources, filtering)
-        results = channels_of(cleaned.result) if len(chosen) > 1 else [cleaned.result]
-    speed = report.duration_s / max(work_clock_s() - started_s, 1e-6)
-    cleaned = replace(cleaned, report=replace(cleaned.report, speed=speed))
-    return replace(nothing_heard, tracks=[cleaned], results=dict(zip(chosen, results, strict=True)))
+    if echoes:
+        verdict = Verdict(tuple(clipping_warnings(track)))
+    cleanings = []
+    for settings, step in zip(requests, steps, strict=True):
+        started_s = work_clock_s() if len(requests) > 1 else started_s  # as for two recordings
+        report = report_before_filtering(plan, track.source, echoes, (), verdict, settings, truth, 0)
+        cleaned = Cleaned(chosen[0], track.source, track.source, report)
+        is_unfit = bool(echoes) and len(requests) > 1 and needs_a_far_end(settings)
+        if echoes and not (is_unfit or job.is_check):
+            cleaned = _cancelled(track, found, cleaned, truth, settings, pool, resources, step)
+        report = replace(cleaned.report, speed=report.duration_s / max(work_clock_s() - started_s, 1e-6))
+        if is_unfit:
+            report = replace(report, speed=0.0).warning_of(["With no far end, nothing could be removed."])
+        cleaned = replace(cleaned, report=report)
+        results = sources
+        if cleaned.energies:
+            results = channels_of(cleaned.result) if len(chosen) > 1 else [cleaned.result]
+        cleanings.append(
+            replace(nothing_heard, tracks=[cleaned], results=dict(zip(chosen, results, strict=True)))
+        )
+    return cleanings
 
 
 def _one_recording(plan: Plan, file: OneFile) -> Sequence[int]:
@@ -102,7 +124,11 @@ def _why_untouched(job: Job, file: OneFile, track: Survey, found: SelfEchoFindin
         return Verdict(
             (sentence(f"In {file.name}, {seen}, so it is left untouched; ", insisting),), "unclear"
         )
-    instead = INSTEAD_OF_AN_ECHO.get(found.repetition, "") if duration_s(track.source) > LEAST_HEARD_S else ""
+    is_short = duration_s(track.source) <= reach.LEAST_HEARD_S
+    if is_short and found.repetition is Repetition.LOOP:
+        warning = f"Something in {file.name} repeats, but too briefly to tell, so it is left untouched."
+        return Verdict((warning,), "unclear")
+    instead = "" if is_short else INSTEAD_OF_AN_ECHO.get(found.repetition, "")
     if len(job.tracks) == 1:
         remedy = sentence("If you hear an echo and have the far end's recording, give that too.")
     else:
@@ -110,7 +136,12 @@ def _why_untouched(job: Job, file: OneFile, track: Survey, found: SelfEchoFindin
             f"If one {file.kind} holds the echo of another, pick the two with ", file.options_to_pick(), "."
         )
     return Verdict(
-        (sentence(f"No echo was found in {file.name}, so it is left untouched.{instead} ", remedy),),
+        (
+            sentence(
+                f"No echo was found in {file.name}, so it is left untouched.{instead} {reach.IN_WORDS} ",
+                remedy,
+            ),
+        ),
         "no_echo",
     )
 
@@ -144,22 +175,16 @@ def _cancelled(
 
     left_s = merged_s(left_s, known.duration_s)
     echo_left, energies = tuple(Span(*span_s) for span_s in left_s), Energies.joined(parts).counting(left_s)
-    warnings = list(clipping_warnings(track))
+    warnings = list(known.warnings)
     if echo_left:
         warnings.append(
             f"Some echo may be left in {source.name} at {listed_spans(echo_left)}; "
             "a recording of the far end alone would clean it far better."
         )
-    echoes = _echoes(track, found)
     report = replace(
         known,
         parameters=implementation("subband", settings.algorithm)(settings).parameters,
-        echo_found=True,
-        untouched_reason=None,
-        echoes=echoes,
         echo_left=echo_left,
-        delay_ms=echoes[0].delay_ms,
-        drift_ppm=echoes[0].drift_ppm,
         erle_db=energies.erle_db() if truth.near else estimated_removal_db(echo_energy, residual_energy),
         erle_seconds=known.duration_s,
         warnings=tuple(warnings),
@@ -169,13 +194,26 @@ def _cancelled(
 
 def _echoes(track: Survey, found: SelfEchoFindings) -> tuple[Echo, ...]:
     """One for each delay, in the order in which they are first heard."""
-    side, echoes = side_of(track.source), []
-    last_s: list[float] = []
+    by_delay: list[list[SelfEcho]] = []
     for each in found.echoes:
-        known = [k for k, delay_s in enumerate(last_s) if abs(each.delay_s - delay_s) < SAME_REPEAT_S]
+        # Beside the last of them, so that a delay which drifts stays one.
+        known = [alike for alike in by_delay if abs(each.delay_s - alike[-1].delay_s) < SAME_REPEAT_S]
         if known:
-            last_s[known[0]] = each.delay_s  # so that a delay which drifts stays one
+            known[0].append(each)
         else:
-            last_s.append(each.delay_s)
-            echoes.append(Echo(far=side, mic=side, delay_ms=1000 * each.delay_s, drift_ppm=1e6 * each.drift))
+            by_delay.append([each])
+    side, echoes = side_of(track.source), []
+    for alike in by_delay:
+        seconds_s = [(at_s - 0.5, at_s + 0.5) for each in alike for at_s in each.heard_s().tolist()]
+        heard_s = merged_s(union(seconds_s, LONGEST_PAUSE_S), duration_s(track.source))
+        echoes.append(
+            Echo(
+                far=side,
+                mic=side,
+                delay_ms=1000 * alike[0].delay_s,
+                drift_ppm=1e6 * alike[0].drift,
+                gain_db=float(np.median([each.gain_db for each in alike])),
+                heard=tuple(Span(*span_s) for span_s in heard_s),
+            )
+        )
     return tuple(echoes)

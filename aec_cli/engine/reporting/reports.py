@@ -1,5 +1,6 @@
 """From a filter's run to its report, and to the curves that a page draws."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -24,6 +25,7 @@ DELAY_POINTS = 4000
 def report_before_filtering(
     plan: Plan,
     mic: Source,
+    echoes: tuple[Echo, ...],
     references: Sequence[Reference],
     verdict: Verdict,
     settings: Settings,
@@ -31,26 +33,18 @@ def report_before_filtering(
     elapsed_s: float,
 ) -> Report:
     """All that there is to say of an untouched microphone. The timing is that of the first reference."""
-    time_map, seconds = references[0].time_map if references else None, duration_s(mic)
-    is_measured = time_map is None and truth.near is not None
+    seconds, is_measured = duration_s(mic), not echoes and truth.near is not None
+    is_unremarkable = verdict.untouched_reason == "no_echo" and not plan.job.expects_echo
     return Report(
         algorithm=settings.algorithm,
         domain=settings.domain,
         parameters={},
-        echo_found=time_map is not None,
+        echo_found=bool(echoes),
         untouched_reason=verdict.untouched_reason,
-        echoes=tuple(
-            Echo(
-                far=side_of(plan.job.tracks[each.index].source),
-                mic=side_of(mic),
-                delay_ms=1000 * each.time_map.delay_s(0),
-                drift_ppm=1e6 * each.time_map.mean_drift(seconds),
-            )
-            for each in references
-        ),
-        delay_ms=1000 * time_map.delay_s(0) if time_map else None,
-        drift_ppm=1e6 * time_map.mean_drift(seconds) if time_map else None,
-        jumps=time_map.jumps() if time_map else (),
+        echoes=echoes,
+        delay_ms=echoes[0].delay_ms if echoes else None,
+        drift_ppm=echoes[0].drift_ppm if echoes else None,
+        jumps=references[0].time_map.jumps() if references else (),
         erle_db=0.0 if is_measured and truth.shows_an_echo(mic) else None,
         erle_kind="estimated" if truth.near is None else "exact",
         erle_seconds=seconds if is_measured else 0.0,
@@ -58,8 +52,25 @@ def report_before_filtering(
         convergence_s=None,
         duration_s=seconds,
         speed=seconds / max(elapsed_s, 1e-6),
-        warnings=verdict.warnings,
+        warnings=() if is_unremarkable else verdict.warnings,
     )
+
+
+def echoes_in(plan: Plan, listener: int, references: Sequence[Reference]) -> tuple[Echo, ...]:
+    """With a delay given there is no path, which alone tells how loud each is, and when."""
+    tracks, mic, echoes = plan.graph.tracks, plan.job.tracks[listener].source, []
+    for each in references:
+        far, time_map = plan.job.tracks[each.index].source, each.time_map
+        drift_ppm = 1e6 * time_map.mean_drift(duration_s(mic))
+        echo = Echo(
+            far=side_of(far), mic=side_of(mic), delay_ms=1000 * time_map.delay_s(0), drift_ppm=drift_ppm
+        )
+        if path := plan.graph.between(each.index, listener):
+            levels_db = 20 * math.log10(tracks[listener].level / tracks[each.index].level)
+            heard = tuple(Span(*span_s) for span_s in merged_s(path.heard_s(), duration_s(mic)))
+            echo = replace(echo, gain_db=plan.graph.gain_db(path) + levels_db, heard=heard)
+        echoes.append(echo)
+    return tuple(echoes)
 
 
 def report_on(run: FilterRun, energies: Energies, known: Report) -> Report:

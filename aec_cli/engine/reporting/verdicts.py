@@ -96,7 +96,7 @@ def doubts_in_one_file(plan: Plan, runs: Mapping[int, FilterRun]) -> dict[int, s
         return {}
     reasons = {index: why_no_loopback(graph, index, run) for index, run in runs.items()}
     for each in graph.wanted:
-        if not (runs or each.judgement.is_mix):
+        if not (plan.echoes or each.judgement.is_mix):
             reasons[each.listener] = sentence(f"{what_is_shared(graph, each)}, so it stays")
     remedy = sentence("; if it is an echo, pick the two with ", file.options_to_pick(), ".")
     return {index: sentence(reason, remedy) for index, reason in reasons.items() if reason}

@@ -1,0 +1,38 @@
+"""Which of a folder's files are recordings, and what their outputs are called."""
+
+from pathlib import PurePath
+
+from aec_cli.audio.formats import FORMATS
+from aec_cli.errors import AecError
+
+# Beside the formats that can be written. Under any of these names, a damaged file is a failure to report.
+OTHER_SOUNDS = (
+    ".aac .ac3 .aifc .alaw .amr .ape .au .awb .g722 .gsm .m4b .mp2 .oga .pcm .rf64 .sln .sln16 .ulaw .wma .wv"
+)
+OTHER_VIDEOS = ".3gp .avi .flv .m2ts .m4v .mpeg .mpg .mts .mxf .ts .wmv"
+SUFFIXES = {*FORMATS, *OTHER_SOUNDS.split(), *OTHER_VIDEOS.split()}
+
+
+def is_named_as_a_recording(path: str) -> bool:
+    return PurePath(path).suffix.lower() in SUFFIXES
+
+
+def is_a_recording(path: str) -> bool:
+    """Under any other name, its content decides."""
+    if is_named_as_a_recording(path):
+        return True
+    from aec_cli.audio.reading import open_file  # loads the decoders
+
+    try:
+        open_file(path).close()
+    except AecError as error:
+        return isinstance(error.__cause__, OSError)  # nothing is known of a file that cannot be read
+    return True
+
+
+def writable_name(path: str) -> str:
+    """An extension is added and not exchanged, so that a.amr and a.wav keep an output each."""
+    suffix = PurePath(path).suffix.lower()
+    if suffix in FORMATS:
+        return path
+    return path + (".mkv" if suffix in OTHER_VIDEOS.split() else ".wav")

@@ -1,0 +1,138 @@
+"""`--csv`: a spreadsheet with a row for each recording, which outlives any run."""
+
+import csv
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import TextIO
+
+from aec_cli.audio.destination import check_writable, explaining_failure, replace_atomically
+from aec_cli.batch.task import Result, Task
+from aec_cli.errors import AecError, SettingsError
+from aec_cli.wording import listed_spans
+
+COLUMNS = (
+    "name",
+    "status",
+    "echo_found",
+    "untouched_reason",
+    "delay_ms",
+    "gain_db",
+    "erle_db",
+    "echo_left",
+    "warnings",
+    "error",
+    "file",
+    "ended",
+)
+FILE, ENDED = COLUMNS.index("file"), COLUMNS.index("ended")
+ENCODING = "utf-8-sig"  # Excel knows UTF-8 only by its byte order mark
+# Where a formula could start. In some languages, a spreadsheet starts a cell at each semicolon.
+_FORMULA = re.compile(r"^(?=\s*[=+\-@])|(?<=[;\t\r\n])(?=[=+\-@])")
+
+
+class Sheet:
+    """Rows are appended as they come. Closing it keeps the latest of each recording's."""
+
+    def __init__(self, path: str) -> None:
+        if not path.lower().endswith(".csv"):
+            raise SettingsError(f"--csv writes a spreadsheet, so {path} must end in .csv.")
+        check_writable(path, ())
+        self._path, self._has_repeats = path, False
+        self._ended_ns: dict[tuple[str, str], int] = {}
+        for row in self._rows()[1:]:
+            self._note(row)
+
+    def ended_ns(self, task: Task) -> int:
+        """When its row's figures were taken; 0 if it has none."""
+        return self._ended_ns.get((_as_text(task.name), _file_of(task)), 0)
+
+    def add(self, task: Task, result: Result) -> None:
+        row = [
+            *_figures(result),
+            _file_of(task),
+            datetime.now().astimezone().isoformat(timespec="milliseconds"),
+        ]
+        with (
+            explaining_failure(self._path),
+            Path(self._path).open("a", encoding=ENCODING, newline="") as file,
+        ):
+            if not file.tell():
+                _write(file, [COLUMNS])
+            elif not self._ends_a_line():
+                file.write("\r\n")
+            _write(file, [row])
+        self._note(row)
+
+    def close(self) -> None:
+        if not self._has_repeats:
+            return
+        header, *rows = self._rows()
+        latest: dict[object, list[str]] = {}
+        for number, row in enumerate(rows):
+            key = (row[0], row[FILE]) if len(row) >= len(COLUMNS) and row[FILE] else number
+            latest[key] = row + latest.get(key, [])[len(row) :]  # with the user's own columns
+        with (
+            replace_atomically(self._path) as temporary,
+            temporary.open("w", encoding=ENCODING, newline="") as file,
+        ):
+            _write(file, [header, *latest.values()])
+
+    def _note(self, row: list[str]) -> None:
+        if len(row) < len(COLUMNS):
+            return
+        key = row[0], row[FILE]
+        self._has_repeats |= key in self._ended_ns
+        self._ended_ns[key] = 0
+        if row[1] != "failed":
+            with suppress(ValueError, OverflowError, OSError):  # a spreadsheet has rewritten it
+                self._ended_ns[key] = round(1e9 * datetime.fromisoformat(row[ENDED]).timestamp())
+
+    def _ends_a_line(self) -> bool:
+        with Path(self._path).open("rb") as file:
+            file.seek(-1, os.SEEK_END)
+            return file.read() == b"\n"
+
+    def _rows(self) -> list[list[str]]:
+        """With the header. Any other file of that name is the user's, and stays."""
+        foreign = f"{self._path} is not a sheet as gmee-aec writes it, so it stays; give --csv another name."
+        if not Path(self._path).exists():
+            return []
+        try:
+            with explaining_failure(self._path), Path(self._path).open(encoding=ENCODING, newline="") as file:
+                rows = list(csv.reader(file))
+        except (UnicodeError, csv.Error) as error:
+            raise AecError(foreign) from error
+        if rows and tuple(rows[0][: len(COLUMNS)]) != COLUMNS:
+            raise AecError(foreign)
+        return rows
+
+
+def _figures(result: Result) -> Iterator[str]:
+    report = result.report
+    yield from (_as_text(result.name), result.status)
+    if report is None:
+        yield from [""] * (COLUMNS.index("error") - COLUMNS.index("echo_found"))
+    else:
+        yield from (str(report.echo_found).lower(), report.untouched_reason or "")
+        for number in report.delay_ms, report.echoes[0].gain_db if report.echoes else None, report.erle_db:
+            yield "" if number is None else f"{number:z.1f}"
+        yield ", ".join(listed_spans([span]) for span in report.echo_left)
+        yield _as_text(" ".join(report.warnings))
+    yield _as_text(result.error or "")
+
+
+def _file_of(task: Task) -> str:
+    return _as_text(os.path.abspath(task.inputs.mic))  # noqa: PTH100 (resolve would join links to one file)
+
+
+def _as_text(text: str) -> str:
+    """With an apostrophe before whatever could run, and any bytes of a name that are not UTF-8 spelt out."""
+    return _FORMULA.sub("'", text.encode(errors="backslashreplace").decode())
+
+
+def _write(file: TextIO, rows: Iterable[Iterable[str]]) -> None:
+    csv.writer(file).writerows(rows)
