@@ -9,7 +9,7 @@ from aec_cli.audio.destination import input_identity
 from aec_cli.audio.formats import format_of
 from aec_cli.batch.patterns import SLOT, Pattern, wildcard_hint
 from aec_cli.batch.recordings import is_a_recording, is_named_as_a_recording, writable_name
-from aec_cli.batch.sheet import Sheet
+from aec_cli.batch.sheet import Entry, Sheet
 from aec_cli.batch.task import Result, Task
 from aec_cli.engine.files.inputs import InputNames
 from aec_cli.errors import AecError, SettingsError
@@ -104,6 +104,11 @@ def make_plan(
         if not names and (hint := wildcard_hint(pattern)):
             warn(f"No file matches {pattern}.{hint}")
     complete = set.intersection(*matches)
+    if not complete and all(pattern.rest == SLOT for pattern in patterns):
+        raise AecError(
+            f"No file of {layout.mic.folder} has its like in {layout.fars[0].folder}. Several folders are "
+            "taken for far ends and microphones, so run once for each, or give the folder that holds them."
+        )
     pairs = [layout.task(name) for name in sorted(complete)]
     singles = {name: layout.task(name).inputs for name in sorted(set.union(*matches) - complete)}
     every_input = [*(task.inputs for task in pairs), *singles.values()]
@@ -114,8 +119,10 @@ def make_plan(
     unmatched = [path for path in beside if input_identity(path) not in known]
     plan = BatchPlan([], list(_orphans(singles, matches, pairs)), strays, unmatched)
     for task in pairs:
-        has_row = sheet is not None and _is_older(task, sheet.ended_ns(task))
-        if force or not (_is_up_to_date(task) if task.output else has_row):
+        entry = sheet.entry(task) if sheet else Entry()
+        has_row = _is_older(task, entry.ended_ns)
+        is_forced = force and (task.output or not entry.is_cleaned)  # a check knows less than that row
+        if is_forced or not (_is_up_to_date(task) if task.output else has_row):
             plan.tasks.append(task)
         elif sheet and not has_row:  # its output stays, and a check fills its row
             plan.tasks.append(replace(task, output=None, page=None, success="skipped"))

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import TextIO
@@ -28,10 +29,19 @@ COLUMNS = (
     "file",
     "ended",
 )
-FILE, ENDED = COLUMNS.index("file"), COLUMNS.index("ended")
+STATUS, ECHO_FOUND, FILE, ENDED = map(COLUMNS.index, ("status", "echo_found", "file", "ended"))
 ENCODING = "utf-8-sig"  # Excel knows UTF-8 only by its byte order mark
 # Where a formula could start. In some languages, a spreadsheet starts a cell at each semicolon.
 _FORMULA = re.compile(r"^(?=\s*[=+\-@])|(?<=[;\t\r\n])(?=[=+\-@])")
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """What a recording's row says."""
+
+    ended_ns: int = 0  # when its figures were taken; 0 if it has none
+    is_cleaned: bool = False
+    has_echo: bool = False
 
 
 class Sheet:
@@ -42,13 +52,12 @@ class Sheet:
             raise SettingsError(f"--csv writes a spreadsheet, so {path} must end in .csv.")
         check_writable(path, ())
         self._path, self._has_repeats = path, False
-        self._ended_ns: dict[tuple[str, str], int] = {}
+        self._entries: dict[str, Entry] = {}  # by the microphone's file
         for row in self._rows()[1:]:
             self._note(row)
 
-    def ended_ns(self, task: Task) -> int:
-        """When its row's figures were taken; 0 if it has none."""
-        return self._ended_ns.get((_as_text(task.name), _file_of(task)), 0)
+    def entry(self, task: Task) -> Entry:
+        return self._entries.get(_file_of(task), Entry())
 
     def add(self, task: Task, result: Result) -> None:
         row = [
@@ -73,7 +82,7 @@ class Sheet:
         header, *rows = self._rows()
         latest: dict[object, list[str]] = {}
         for number, row in enumerate(rows):
-            key = (row[0], row[FILE]) if len(row) >= len(COLUMNS) and row[FILE] else number
+            key = row[FILE] if len(row) >= len(COLUMNS) and row[FILE] else number
             latest[key] = row + latest.get(key, [])[len(row) :]  # with the user's own columns
         with (
             replace_atomically(self._path) as temporary,
@@ -84,12 +93,12 @@ class Sheet:
     def _note(self, row: list[str]) -> None:
         if len(row) < len(COLUMNS):
             return
-        key = row[0], row[FILE]
-        self._has_repeats |= key in self._ended_ns
-        self._ended_ns[key] = 0
-        if row[1] != "failed":
+        self._has_repeats |= row[FILE] in self._entries
+        ended_ns = 0
+        if row[STATUS] != "failed":
             with suppress(ValueError, OverflowError, OSError):  # a spreadsheet has rewritten it
-                self._ended_ns[key] = round(1e9 * datetime.fromisoformat(row[ENDED]).timestamp())
+                ended_ns = round(1e9 * datetime.fromisoformat(row[ENDED]).timestamp())
+        self._entries[row[FILE]] = Entry(ended_ns, row[STATUS] == "done", row[ECHO_FOUND].lower() == "true")
 
     def _ends_a_line(self) -> bool:
         with Path(self._path).open("rb") as file:
@@ -120,7 +129,8 @@ def _figures(result: Result) -> Iterator[str]:
         yield from (str(report.echo_found).lower(), report.untouched_reason or "")
         for number in report.delay_ms, report.echoes[0].gain_db if report.echoes else None, report.erle_db:
             yield "" if number is None else f"{number:z.1f}"
-        yield ", ".join(listed_spans([span]) for span in report.echo_left)
+        is_unknown = report.echo_found and result.status != "done"  # a blank would say that none is left
+        yield "not measured" if is_unknown else ", ".join(listed_spans([span]) for span in report.echo_left)
         yield _as_text(" ".join(report.warnings))
     yield _as_text(result.error or "")
 

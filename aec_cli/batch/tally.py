@@ -15,8 +15,10 @@ class Tally:
         self._echoing: list[str] = []
         self._doubtful: list[str] = []  # those that were cleaned, but came with a warning
 
-    def add(self, result: Result) -> None:
+    def add(self, result: Result, row_has_echo: bool) -> None:
         self.counts[result.status] += 1
+        if result.status == "skipped" and row_has_echo:
+            self._echoing.append(result.name)
         if (report := result.report) is None or result.status == "skipped":
             return
         if report.echo_found:

@@ -36,7 +36,7 @@ class Task:
         return {"far": self.inputs.first_far(), "mic": os.fspath(self.inputs.mic), "output": self.output}
 
     def planned(self) -> "Result":
-        return Result(self.name, "planned")
+        return Result(self.name, "skipped" if self.success == "skipped" else "planned")
 
     def absolute(self) -> "Task":
         """The same task, for a process with another working folder."""

@@ -131,11 +131,11 @@ def batch(
         for result in plan.settled:
             printer.result(result)
             if dry_run and result.status == "skipped":
-                printer.listing(layout.task(result.name), " (up to date)")
+                printer.listing(result)
         if dry_run:
-            for task in plan.tasks:
-                printer.result(task.planned())
-                printer.listing(task)
+            for result in (task.planned() for task in plan.tasks):
+                printer.result(result)
+                printer.listing(result)
         elif plan.tasks:
             _run(
                 [replace(task, is_verbose=verbose) for task in plan.tasks], settings, jobs, scheduler, printer
@@ -178,7 +178,7 @@ class _Printer:
         task = self.layout.task(result.name)
         if self.sheet and (result.report or result.error):
             self.sheet.add(task, result)
-        self.tally.add(result)
+        self.tally.add(result, bool(self.sheet and self.sheet.entry(task).has_echo))
         for line in result.log:
             _say(f"{result.name}: {line}", err=True)
         for warning in result.report.warnings if result.report else ():
@@ -188,7 +188,8 @@ class _Printer:
         if self.as_json:
             _say(json.dumps(result.to_dict() | task.file_names(), allow_nan=False))
 
-    def listing(self, task: "Task", remark: str = "") -> None:
+    def listing(self, result: "Result") -> None:
+        task, remark = self.layout.task(result.name), " (up to date)" if result.status == "skipped" else ""
         if not self.as_json:
             inputs = " + ".join(map(str, [*task.inputs.fars, task.inputs.mic]))
             _say(f"{inputs} -> {task.output}{remark}" if task.output else f"{inputs}{remark}")

@@ -44,6 +44,11 @@ class Survey:
         before = self.slice_powers[: max(0, round(time_s / SLICE_S))]
         return float(np.count_nonzero(before > LOUD_SHARE * self.slice_powers.mean())) * SLICE_S
 
+    def sounding_outside_s(self, start_s: float, end_s: float) -> tuple[float, float]:
+        """For how long it is anything but silent before that span, and after it."""
+        times_s = (self._sounding_slices() + 0.5) * SLICE_S
+        return float(np.sum(times_s < start_s) * SLICE_S), float(np.sum(times_s > end_s) * SLICE_S)
+
     def is_loud_at(self, times_s: np.ndarray, length_s: float) -> np.ndarray:
         """Whether it is plainly heard in the stretch around each time."""
         starts, stops = (
@@ -57,7 +62,7 @@ class Survey:
         return float(np.diff(self._sounding_slices(), prepend=0).max()) * SLICE_S
 
     def _sounding_slices(self) -> np.ndarray:
-        return np.flatnonzero(self.slice_powers >= SILENT_SHARE * self.slice_powers.mean())
+        return np.flatnonzero(self.slice_powers > SILENT_SHARE * self.slice_powers.mean())
 
     def distinct_channels(self) -> list[int]:
         """The channels that are neither silent nor a mix of others; at least one."""

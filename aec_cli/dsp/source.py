@@ -41,7 +41,7 @@ class ArraySource:
 
     def __init__(self, samples: np.ndarray, rate: int, name: str) -> None:
         self.name, self.rate, self._samples = name, rate, samples
-        self.frames, self.channels = samples.shape
+        (self.frames, self.channels), self.dtype = samples.shape, samples.dtype
 
     def read(self, start: int, count: int, dtype: DTypeLike = np.float32) -> np.ndarray:
         return zero_padded(self, start, count, dtype, lambda a, b: self._samples[a:b].astype(dtype))

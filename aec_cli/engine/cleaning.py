@@ -8,7 +8,7 @@ from aec_cli.dsp.segments import SEGMENT_S
 from aec_cli.dsp.source import Stretch, duration_s
 from aec_cli.engine.filtering.cancellers import Cancellers
 from aec_cli.engine.filtering.separation import Separation
-from aec_cli.engine.job import Job
+from aec_cli.engine.job import Job, needs_a_far_end
 from aec_cli.engine.plan import Plan, first_plan
 from aec_cli.engine.reporting.assessment import assess
 from aec_cli.engine.reporting.verdicts import doubts_in_one_file
@@ -34,7 +34,7 @@ def cleaning(job: Job, requests: Sequence[Settings], progress: Progress) -> Iter
     threads for all. Among several, a filter that diverges gets a report with an `error`.
     """
     shared, started_s = requests[0], work_clock_s()
-    job.check(shared)
+    job.check(min(requests, key=needs_a_far_end))
     filter_work = 1e-9 if job.is_check and not job.one_file else len(requests)
     searching, filtering = progress.split([SEARCH_WORK * (len(job.tracks) - 1), filter_work])
     with ExitStack() as resources, ThreadPool(shared.threads) as pool:

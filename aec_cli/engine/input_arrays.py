@@ -34,6 +34,11 @@ def array_job(
         return _one_array_job(mic, rate, settings, near, echo_path)
     played = _far_sources(far, rate if far_rate is None else far_rate, settings.far_channel)
     heard, talker = array_source(mic, rate, "mic", settings.mic_channel), None
+    if (
+        settings.mix
+        and len({each.dtype if each.dtype.kind == "i" else None for each in (*played, heard)}) > 1
+    ):
+        raise AecError("far and mic have different scales, so they cannot be mixed; give both in one type.")
     if near is not None:
         is_like_mic = _samples(near, "near").shape == np.shape(mic)
         talker = array_source(near, rate, "near", settings.mic_channel if is_like_mic else None)

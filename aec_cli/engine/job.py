@@ -9,9 +9,11 @@ from aec_cli import limits
 from aec_cli.dsp.source import Source
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.metrics.truth import Truth
+from aec_cli.self_echo.reach import LONGEST_DELAY_S, SHORTEST_DELAY_S
 from aec_cli.settings import Settings
 from aec_cli.wording import option, sentence
 
+ROBUST_ALGORITHMS = ("gmee", "qgmee", "wrls")  # their weights find the pauses in which the echo is alone
 DEBLEED_SETTINGS = ("suppress", "max_delay_s", "threads")
 ONE_MICROPHONE_SETTINGS = ("delay_ms", "mix", "far_track", "mic_track", "far_channel", "mic_channel")
 
@@ -124,8 +126,6 @@ class Job:
             raise AecError(f"{first_too_many} is over the limit of {limits.MAX_MICROPHONES} microphones.")
 
     def _check_one_file(self, file: OneFile, settings: Settings) -> None:
-        from aec_cli.engine.filtering.self_cancellation import check_self_echo_settings  # slow to import
-
         fars, pick = self.having(Role.FAR_END), file.options_to_pick()
         if len(fars) == len(self.tracks):
             raise SettingsError(f"All of {file.name} is picked as the far end, which leaves no microphone.")
@@ -139,6 +139,26 @@ class Job:
             raise SettingsError(sentence(option("delay_ms"), cause, pick, "."))
         if len(self.tracks) == 1 or settings.delay_ms is not None:
             check_self_echo_settings(settings)
+
+
+def needs_a_far_end(settings: Settings) -> bool:
+    return settings.domain != "subband" or settings.algorithm not in ROBUST_ALGORITHMS
+
+
+def check_self_echo_settings(settings: Settings) -> None:
+    """Refuse what has no meaning without a far end."""
+    if settings.domain != "subband":
+        raise SettingsError(sentence(option("domain", settings.domain), " needs a far end."))
+    if settings.algorithm not in ROBUST_ALGORITHMS:
+        others = f" needs a far end. With one recording, choose from {', '.join(ROBUST_ALGORITHMS)}."
+        raise SettingsError(sentence(option("algorithm", settings.algorithm), others))
+    if settings.delay_ms is not None and not SHORTEST_DELAY_S <= settings.delay_ms / 1000 < LONGEST_DELAY_S:
+        reach = f"{1000 * SHORTEST_DELAY_S:.0f} to {1000 * LONGEST_DELAY_S:.0f} ms"
+        cause = f" needs a far end. An echo within one recording is looked for from {reach}."
+        raise SettingsError(sentence(option("delay_ms", settings.delay_ms), cause))
+    for name in "max_delay_s", "tail_s":
+        if getattr(settings, name) is not None:
+            raise SettingsError(sentence(option(name), " needs a far end. With one recording, leave it out."))
 
 
 def check_settings_for_each(settings: Settings, is_bleed: bool) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from aec_cli.alignment.timemap import AlignedSource, TimeMap
-from aec_cli.dsp.levels import Survey
 from aec_cli.dsp.source import Difference, Mix, Source, blocks_of, duration_s
 from aec_cli.engine.job import Role
 from aec_cli.engine.recorders_mix import mixed_into
@@ -15,7 +14,7 @@ from aec_cli.engine.result import Cleaning
 from aec_cli.engine.timeline import lines_from, share_a_file
 
 LOWERED_PEAK = 0.99  # of a sum that would clip; at 1, rounding to whole samples would still clip it
-NEGLIGIBLE_S = 0.5  # of sound; the echo's own delay leaves that much over the end
+NEGLIGIBLE_S = 0.5  # of sound; an echo's own delay leaves up to that much over the end
 
 
 def mix_channels(tracks: Sequence[Source]) -> int:
@@ -44,7 +43,8 @@ def finished_mix(
             warnings.append(
                 f"With no echo to place it by, {source.name} was mixed in by the files' own times."
             )
-        before_s, after_s = _sound_outside_s(plan.graph.tracks[index], time_map, duration_s(like))
+        first_s, last_s = time_map.source_time_s(0), time_map.source_time_s(duration_s(like))
+        before_s, after_s = plan.graph.tracks[index].sounding_outside_s(first_s, last_s)
         if has_picture(base) and before_s + after_s > NEGLIGIBLE_S:
             lacked = f"{before_s + after_s:.1f} s from the ends of {source.name}"
             warnings.append(f"The mix is as long as the picture of {like.name}, so it lacks {lacked}.")
@@ -108,12 +108,3 @@ def _folded_down(source: Source) -> Source:
     from aec_cli.audio.ffmpeg.downmix import stereo_weights  # PyAV is slow to import
 
     return Mix(source, stereo_weights(source.channels))
-
-
-def _sound_outside_s(track: Survey, time_map: TimeMap, length_s: float) -> tuple[float, float]:
-    """For how long the track is heard before the listener starts, and after it ends."""
-    before_s, until_s, in_all_s = map(
-        track.loud_before_s,
-        (time_map.source_time_s(0), time_map.source_time_s(length_s), duration_s(track.source)),
-    )
-    return before_s, in_all_s - until_s

@@ -87,7 +87,8 @@ def check_opening(report: Report) -> str:
         return "An echo was found."
     if report.untouched_reason != "no_echo":
         because = (BECAUSE if report.far else BECAUSE | BECAUSE_IN_ONE_FILE)[report.untouched_reason]
-        return f"Nothing would be removed from {report.tracks[0].name}, because {because}."
+        name = next(each.name for each in report.tracks if each.untouched_reason == report.untouched_reason)
+        return f"Nothing would be removed from {name}, because {because}."
     if report.far is None and report.mic is not None:
         return f"No echo was found in {report.mic}. {reach.IN_WORDS}"
     where = f"of the far end was found in {report.mic}" if report.mic else "of one file was found in another"
@@ -100,7 +101,7 @@ def echo_summary(echo: Echo) -> str:
     loudness = (
         f"about {abs(gain_db)} dB {'louder' if gain_db > 0 else 'down'}" if gain_db else "about as loud"
     )
-    return f"{who}: {_when(echo.delay_ms)}, {loudness}, at {listed_spans(echo.heard)}."
+    return f"{who}: {_when(echo.delay_ms)}, {loudness}, within {listed_spans(echo.heard)}."
 
 
 def track_summary(report: TrackReport, kind: str) -> str:

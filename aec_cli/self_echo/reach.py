@@ -4,5 +4,5 @@ SHORTEST_DELAY_S, LONGEST_DELAY_S = 0.028, 2.05  # a shorter one cannot be told 
 LEAST_HEARD_S = 4  # at one delay in the whole recording; less may be one sound that was played twice
 IN_WORDS = (
     f"Within one mixed sound, only an echo that comes {1000 * SHORTEST_DELAY_S:.0f} ms to "
-    f"{LONGEST_DELAY_S:.0f} s late, through {LEAST_HEARD_S} s of talk or more, can be found."
+    f"{LONGEST_DELAY_S:.0f} s late, through about {LEAST_HEARD_S} s of talk or more, can be found."
 )

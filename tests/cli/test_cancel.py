@@ -16,7 +16,7 @@ PAIR = [SAMPLE / "far.wav", SAMPLE / "mic.wav"]
 TRUTH = ["--near", SAMPLE / "near.wav", "--echo-path", SAMPLE / "echo_path.wav"]
 KEYS = {
     *("algorithm", "domain", "parameters", "echo_found", "delay_ms", "drift_ppm", "jumps", "erle_db"),
-    *("erle_down_to_noise", "tracks"),
+    *("erle_down_to_noise", "all_removed", "tracks"),
     *("erle_kind", "erle_seconds", "msd_db", "convergence_s", "duration_s", "speed", "warnings", "tail_s"),
     *("far", "mic", "output", "untouched_reason", "echo_left", "echoes", "error"),
 }

@@ -59,7 +59,7 @@ def test_a_folder_is_checked_then_cleaned_and_each_recording_keeps_one_row(tmp_p
     expected = dict.fromkeys(ECHOING, "true") | dict.fromkeys(CLEAN, "false")
     assert {name: row["echo_found"] for name, row in rows_of().items()} == expected
     assert rows_of()["=1+1.flac"]["name"] == "'=1+1.flac"
-    assert "0 checked, 5 skipped" in run("calls", "--check", "--csv", "calls.csv").stdout
+    assert "5 skipped, 0 failed.\n3 had an echo" in run("calls", "--check", "--csv", "calls.csv").stdout
 
     cleaned = run("calls", "--out-dir", "clean", "--csv", "calls.csv")
     assert (cleaned.exit_code, cleaned.stderr) == (0, "")
@@ -67,11 +67,13 @@ def test_a_folder_is_checked_then_cleaned_and_each_recording_keeps_one_row(tmp_p
     row, sheet = rows_of()["a.wav"], Path("calls.csv").read_bytes()
     assert (row["status"], float(row["delay_ms"])) == ("done", 100) and float(row["erle_db"]) > 25
     assert "5 skipped" in run("./calls/", "--out-dir", "clean", "--csv", "calls.csv").stdout
+    assert "5 skipped" in run("calls/{}", "--check", "--force", "--csv", "calls.csv").stdout
     assert Path("calls.csv").read_bytes() == sheet and sheet.count(b"\xef\xbb\xbf") == 1
 
     outputs = {path: path.stat().st_mtime_ns for path in Path("clean").rglob("*.*")}
     assert "5 skipped" in run("calls", "--out-dir", "clean", "--csv", "later.csv").stdout
     assert {name: row["echo_found"] for name, row in rows_of("later.csv").items()} == expected
+    assert rows_of("later.csv")["a.wav"]["echo_left"] == "not measured"
     assert outputs == {path: path.stat().st_mtime_ns for path in outputs}
 
 
@@ -142,4 +144,4 @@ def test_any_name_stays_one_cell_of_text_and_is_known_again(seed):
         header, *rows = csv.reader(file)
     assert len(rows) == len(tasks) and all(len(row) == len(header) for row in rows)
     assert not any(cell.lstrip().startswith(tuple("=+-@")) for row in rows for cell in row)
-    assert all(map(Sheet("a.csv").ended_ns, tasks))
+    assert all(Sheet("a.csv").entry(task).ended_ns for task in tasks)

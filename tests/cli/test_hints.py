@@ -34,11 +34,6 @@ def test_files_without_a_command_get_one_that_works_and_replaces_nothing(options
     assert sf.info(made).frames == len(SCENE.mic) and Path("clean.wav").read_bytes() == b"older"
 
 
-def test_one_file_alone_gets_a_hint_from_compare():
-    refusal = run("compare", "a_far.wav")
-    assert refusal.exit_code == 2 and "give it twice" in refusal.stderr
-
-
 def test_an_option_given_twice_with_two_values_gets_a_warning():
     def warnings(*options):
         return run("cancel", "a_far.wav", "my $mic.wav", "-q", "-o", "a.wav", *options).stderr

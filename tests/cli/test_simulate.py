@@ -38,7 +38,7 @@ def invoke(*arguments):
 def test_each_experiment_gives_its_promised_json_and_a_plot(command, keys, tmp_path):
     result = invoke(*command.split(), *SMALL, "--json", "--plot", tmp_path / "plot.png")
     document = json.loads(result.stdout, parse_constant=pytest.fail)
-    assert list(document) == ["experiment", "settings", "results", "summary"]
+    assert list(document) == ["experiment", "settings", "results", "summary", "plots"]
     assert all(list(row) == keys.split() for row in document["results"])
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert result.stderr == ""

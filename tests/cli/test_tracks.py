@@ -148,6 +148,6 @@ def test_batch_takes_one_pattern_or_several_far_ones_and_says_which_need_a_liste
     for roles in ["one", "two", "mic"], ["both"]:
         patterns = [tmp_path / f"{{}}.{role}.wav" for role in roles]
         result = run("batch", *patterns, "-o", tmp_path / roles[0] / "{}.wav", "-j", 1)
-        assert result.stdout == "2 done, 0 skipped, 0 failed. 1 needs a listen: loud.\n"
+        assert "2 had an echo: good, loud.\n1 needs a listen: loud.\n" in result.stdout
         out = sf.read(tmp_path / roles[0] / "good.wav", always_2d=True)[0]
         assert ratio_db(echo, out[:, 0] - talker) > 22

@@ -111,5 +111,10 @@ def test_compare_takes_the_papers_filter_and_any_inputs_of_cancel():
     assert [report.domain for _, report in two.values()] == ["subband", "time"]
     for label in labels:
         np.testing.assert_allclose(one[label][0][:, 0], two[label][0], atol=1e-4)
-    mixed = aec_cli.compare(None, CASES["one mixed sound"][1], RATE, algorithms=["wrls", "lms"])
+    mixed = aec_cli.compare(None, CASES["one mixed sound"][1], RATE, algorithms=["lms", "wrls"])
     assert ratio_db(VOICE / 2, mixed["wrls"][0] - VOICE) > 15 and "no far end" in mixed["lms"][1].warnings[-1]
+
+
+def test_arrays_at_different_scales_are_not_mixed():
+    with pytest.raises(aec_cli.AecError, match="different scales"):
+        aec_cli.cancel(SCENE.far, (9999 * SCENE.mic).astype(np.int16), RATE, Settings(mix=True))

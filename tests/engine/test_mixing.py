@@ -59,10 +59,14 @@ def test_mix_is_mono_or_stereo(far_channels, mic_channels, channels):
 
 
 @pytest.mark.parametrize(("late_s", "early_s"), [(2, 0), (0, 2), (1.5, 1.5)])
-def test_a_mix_grows_to_hold_what_a_guest_said_before_and_after_the_microphone(tmp_path, late_s, early_s):
+@pytest.mark.parametrize("gain", [1, 0.03])
+def test_a_mix_grows_to_hold_what_a_guest_said_before_and_after_the_microphone(
+    tmp_path, late_s, early_s, gain
+):
     scene, paths = call(10, delay_s=0.1), [tmp_path / name for name in ("far.wav", "mic.wav", "out.flac")]
     recorded = np.zeros(at(10))
     recorded[at(late_s) : at(10 - early_s)] = 1
+    scene = call(far=scene.far * np.where(recorded, 1, gain), delay_s=0.1)
     sf.write(paths[0], scene.far / 2, RATE, "FLOAT")
     sf.write(paths[1], scene.mic[recorded > 0] / 2, RATE, "FLOAT")
     report = aec_cli.cancel_files(*paths, MIX)

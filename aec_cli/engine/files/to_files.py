@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from aec_cli.audio.formats import format_of
 from aec_cli.audio.writing import Output, check_destination, open_output
 from aec_cli.dsp.source import Source
 from aec_cli.engine.cleaning import cleaning
@@ -88,7 +89,8 @@ def cancel_named_files(
 def _finished(inputs: InputFiles, result: Cleaning, path: FileName) -> tuple[Output, list[Source], list[str]]:
     """The output, its tracks, and what there is to say of them."""
     if result.is_to_be_mixed():
-        mix = finished_mix(result, lambda index: inputs.recordings[index].origin.has_picture)
+        holds_video = format_of(path).holds_video
+        mix = finished_mix(result, lambda index: holds_video and inputs.recordings[index].origin.has_picture)
         like = inputs.recordings[mix.base]
         if mix.frames > like.frames:
             like = like.moved(mix.lead_s, mix.frames)

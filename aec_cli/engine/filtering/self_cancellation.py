@@ -11,20 +11,18 @@ from aec_cli.dsp.levels import Survey
 from aec_cli.dsp.segments import FADE_HOPS, HOP_S, STILL_S, Segment, cross_fade, plan_segments
 from aec_cli.dsp.silence import still_samples
 from aec_cli.dsp.stft import fast_hop
-from aec_cli.errors import SettingsError
+from aec_cli.engine.job import check_self_echo_settings
 from aec_cli.filters.subband.band import Band
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.self_echo.band import Variances
 from aec_cli.self_echo.confirmation import kind_of
 from aec_cli.self_echo.estimation import estimate_echo
-from aec_cli.self_echo.reach import LONGEST_DELAY_S, SHORTEST_DELAY_S
+from aec_cli.self_echo.reach import LONGEST_DELAY_S
 from aec_cli.self_echo.search import Autocorrelation, Repetition, SelfEcho
 from aec_cli.settings import Settings
 from aec_cli.suppression import guards
-from aec_cli.wording import option, sentence
 
-ROBUST_ALGORITHMS = ("gmee", "qgmee", "wrls")  # their weights find the pauses in which the echo is alone
 # On the residual's estimated power. Higher removes more echo, and more of the voice.
 SUPPRESSION = {"off": 0.0, "light": 0.5, "normal": 1.5, "strong": 5.0}
 WANTED = (Repetition.REPLAY, Repetition.MUSIC)
@@ -66,26 +64,6 @@ class SelfEchoRemoval:
 def estimated_removal_db(echo_energy: float, residual_energy: float) -> float | None:
     """It does not count an echo that was never found."""
     return 10 * math.log10(1 + echo_energy / residual_energy) if residual_energy > 0 else None
-
-
-def needs_a_far_end(settings: Settings) -> bool:
-    return settings.domain != "subband" or settings.algorithm not in ROBUST_ALGORITHMS
-
-
-def check_self_echo_settings(settings: Settings) -> None:
-    """Refuse what has no meaning without a far end."""
-    if settings.domain != "subband":
-        raise SettingsError(sentence(option("domain", settings.domain), " needs a far end."))
-    if settings.algorithm not in ROBUST_ALGORITHMS:
-        others = f" needs a far end. With one recording, choose from {', '.join(ROBUST_ALGORITHMS)}."
-        raise SettingsError(sentence(option("algorithm", settings.algorithm), others))
-    if settings.delay_ms is not None and not SHORTEST_DELAY_S <= settings.delay_ms / 1000 < LONGEST_DELAY_S:
-        reach = f"{1000 * SHORTEST_DELAY_S:.0f} to {1000 * LONGEST_DELAY_S:.0f} ms"
-        cause = f" needs a far end. An echo within one recording is looked for from {reach}."
-        raise SettingsError(sentence(option("delay_ms", settings.delay_ms), cause))
-    for name in "max_delay_s", "tail_s":
-        if getattr(settings, name) is not None:
-            raise SettingsError(sentence(option(name), " needs a far end. With one recording, leave it out."))
 
 
 def find_self_echo(

@@ -17,10 +17,9 @@ from aec_cli.engine.filtering.self_cancellation import (
     SelfEchoFindings,
     estimated_removal_db,
     find_self_echo,
-    needs_a_far_end,
     self_echo_removals,
 )
-from aec_cli.engine.job import Job, OneFile, Role
+from aec_cli.engine.job import Job, OneFile, Role, needs_a_far_end
 from aec_cli.engine.plan import Plan
 from aec_cli.engine.reporting.reports import report_before_filtering, side_of
 from aec_cli.engine.reporting.verdicts import Verdict, clipping_warnings

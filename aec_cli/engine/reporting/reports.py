@@ -99,6 +99,7 @@ def worst_first(cleaning: Cleaning) -> list[Cleaned]:
         cleaning.tracks,
         key=lambda each: (
             not each.report.echo_found,
+            each.report.untouched_reason == "no_echo",
             each.report.erle_kind != "exact",
             each.report.erle_db or 0,
         ),
