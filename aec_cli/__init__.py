@@ -6,10 +6,6 @@ The names in `__all__` are the public API; every module below this one is intern
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from aec_cli.errors import AecError, SettingsError
-from aec_cli.result import Echo, Jump, Neighbour, Report, Side, Span, TrackReport
-from aec_cli.settings import Settings
-
 if TYPE_CHECKING:
     from aec_cli.api import (
         cancel,
@@ -22,7 +18,10 @@ if TYPE_CHECKING:
         debleed,
         debleed_files,
     )
+    from aec_cli.errors import AecError, SettingsError
     from aec_cli.filters.time_domain.identification import Identification, identify
+    from aec_cli.result import Echo, Jump, Neighbour, Report, Side, Span, TrackReport
+    from aec_cli.settings import Settings
 
 __version__ = "1.0.0"
 __all__ = [
@@ -49,15 +48,15 @@ __all__ = [
     "identify",
 ]
 
-_TIME_DOMAIN = ("Identification", "identify")
+_HOMES = ("errors", "settings", "result", "api", "filters.time_domain.identification")  # the lightest first
 
 
 def __getattr__(name: str) -> Any:
     """Loaded on first use: numba takes half a second to import, and `--help` should not wait for it."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "aec_cli.filters.time_domain.identification" if name in _TIME_DOMAIN else "aec_cli.api"
-    return getattr(import_module(module), name)
+    modules = (import_module(f"aec_cli.{home}") for home in _HOMES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))
 
 
 def __dir__() -> list[str]:

@@ -5,8 +5,9 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
+from loky import cpu_count
+
 import aec_cli
-from aec_cli.runtime.thread_pool import available_cores
 
 PACKAGES = ("numpy", "numba", "livekit", "pywebrtc-audio", "pesq", "pystoi", "speechmos")
 
@@ -16,7 +17,7 @@ def describe_machine() -> str:
     for package in PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
-    cores = available_cores()
+    cores = cpu_count()
     hardware = f"{_processor()}, {cores} {'core' if cores == 1 else 'cores'}"
     return f"Measured on {hardware}, {platform.system()} {platform.machine()}, with {', '.join(versions)}."
 

@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 # Tests already run on every core, where the linear algebra library's own threads would only spin.
@@ -7,3 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(__file__).parents[1]), os.getenv("PYTHONPATH")])
 )
+# A shell ignores SIGINT in a background job, as nohup does SIGHUP, and each process would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+if hasattr(signal, "SIGHUP"):
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import pkgutil
 import uuid
 from collections import deque
@@ -10,12 +9,11 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from aec_cli import __version__
-from aec_cli.audio.destination import MAX_STEM_BYTES, remove_leftovers
+from aec_cli.audio.destination import remove_leftovers
 from aec_cli.batch.task import Result, Task, run_task
 from aec_cli.errors import AecError, SettingsError
 from aec_cli.runtime.progress import Progress
@@ -47,10 +45,11 @@ def run_on_cluster(
             for suspect in batch.run(tasks, jobs or MAX_SUBMITTED):
                 if batch.run([suspect], 1):
                     reason = f"Every worker that tried to clean {suspect.inputs.mic} died."
+                    for path in suspect.products():
+                        remove_leftovers(path)
                     deliver(Result(suspect.name, "failed", reason))
         finally:
             batch.stop()
-            _sweep(path for task in tasks for path in task.products())
 
 
 def _connect(address: str) -> Any:
@@ -178,18 +177,3 @@ def _clean(task: Task, settings: Settings, batch_id: str) -> Result:
 
 def _stop(batch_id: str) -> None:
     _stopped_batches.add(batch_id)
-
-
-def _sweep(paths: Iterable[str]) -> None:
-    """Remove what dead workers left. Dask does not say which pairs those had, so list each folder once."""
-
-    @cache
-    def unfinished(folder: Path) -> set[str]:
-        with suppress(OSError):
-            return {entry.name[1:].rsplit(".", 2)[0] for entry in folder.glob(".*.part")}
-        return set()
-
-    for target in (Path(os.path.realpath(path)) for path in paths):
-        names = unfinished(target.parent)
-        if target.name in names or (names and len(os.fsencode(target.name)) > MAX_STEM_BYTES):
-            remove_leftovers(target)

@@ -14,12 +14,13 @@ from dataclasses import replace
 from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
 
+from loky import cpu_count
+
 from aec_cli.audio.destination import remove_leftovers
 from aec_cli.audio.storage import cause_of
 from aec_cli.batch.task import Result, Task
 from aec_cli.batch.worker import WorkerState, serve
 from aec_cli.errors import AecError
-from aec_cli.runtime.thread_pool import available_cores
 from aec_cli.settings import Settings
 
 EXIT_WAIT_S = 5.0  # for an idle worker to leave by itself
@@ -45,7 +46,7 @@ def run_locally(
     on_compile: Callable[[], None],
 ) -> None:
     """Deliver each task's result as it ends. However this returns, no worker or temporary file is left."""
-    jobs, threads = share_cores(available_cores(), len(tasks), jobs, settings.threads)
+    jobs, threads = share_cores(cpu_count(), len(tasks), jobs, settings.threads)
     pool = _Pool(tasks, replace(settings, threads=threads), jobs, deliver, on_compile)
     try:
         pool.run()

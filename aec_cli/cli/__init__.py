@@ -18,9 +18,8 @@ from aec_cli.cli.check import check
 from aec_cli.cli.compare import compare
 from aec_cli.cli.debleed import debleed
 from aec_cli.cli.simulate import simulate
-from aec_cli.cli.suggestion import check_command_is_named
 from aec_cli.errors import AecError, SettingsError
-from aec_cli.runtime.process_tuning import call_on_a_roomy_stack, tune_for_speed
+from aec_cli.runtime.process_tuning import tune_for_speed
 from aec_cli.runtime.signals import STOP_SIGNALS, obeying_signals
 from aec_cli.wording import printable
 
@@ -29,10 +28,6 @@ INTERRUPTED = 128  # plus the signal's number, as shells report it
 
 class _Commands(click.Group):
     """Turns each expected failure into one sentence and an exit code."""
-
-    def parse_args(self, context: click.Context, args: list[str]) -> list[str]:
-        check_command_is_named(args, self.commands)
-        return super().parse_args(context, args)
 
     def invoke(self, context: click.Context) -> Any:
         try:
@@ -85,7 +80,7 @@ def main() -> None:
     tune_for_speed()
     try:
         # On Windows, Click would expand wildcards, and `-o out[1].wav` would replace out1.wav.
-        call_on_a_roomy_stack(lambda: commands(prog_name="gmee-aec", windows_expand_args=False))
+        commands(prog_name="gmee-aec", windows_expand_args=False)
     except SystemExit as ending:
         if isinstance(ending.code, int) and ending.code > INTERRUPTED:
             _exit_at_once(ending.code)

@@ -1,14 +1,12 @@
 """The options that several commands share. Each one's parameter is named after its `Settings` field."""
 
-from collections.abc import Callable, Iterator
-from copy import copy
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 from aec_cli.algorithms import ALGORITHMS, NAMES
 from aec_cli.cli.logs import log_decisions
-from aec_cli.cli.terminal import warn
 from aec_cli.settings import DEFAULT_MAX_DELAY_S, SUPPRESSION_LEVELS
 
 Decorator = Callable[[Any], Any]
@@ -22,27 +20,7 @@ class _Option(click.Option):
 
 
 class SectionedCommand(click.Command):
-    """Keeps the tuning options apart from the everyday ones in `--help`, and warns of one given twice."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        typed = list(args)
-        rest = super().parse_args(ctx, args)
-        warn(self._overruled(ctx, typed))
-        return rest
-
-    def _overruled(self, ctx: click.Context, args: list[str]) -> Iterator[str]:
-        """Click keeps only an option's last value, so the line is parsed again with every value kept."""
-        parser = self.make_parser(ctx)
-        singles = [
-            each for each in self.params if isinstance(each, _Option) and not (each.is_flag or each.multiple)
-        ]
-        for single in map(copy, singles):
-            single.multiple = True
-            single.add_to_parser(parser, ctx)
-        values, _, _ = parser.parse_args(args)
-        for single in singles:
-            if len(set(given := values.get(single.name or "", []))) > 1:
-                yield f"{single.opts[-1]} takes one value, so only the last, {given[-1]}, is used."
+    """Keeps the tuning options apart from the everyday ones in `--help`."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         flags = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]

@@ -1,11 +1,9 @@
-"""The `kernel` decorator: numba compilation, cached wherever that is possible and safe."""
+"""The `kernel` decorator: numba compilation, cached in the user's folder for that."""
 
 import hashlib
 import os
-import stat
-import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
@@ -15,6 +13,7 @@ import numba
 from llvmlite import binding
 from numba.core import caching, event
 from numba.core.runtime import rtsys
+from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -99,37 +98,13 @@ class _OptionalCache(caching.FunctionCache):
 
 @cache
 def _cache_folder() -> Path | None:
-    for parent in _cache_parents():
-        with suppress(OSError):
-            parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if parent.parent == Path(tempfile.gettempdir()) and not _is_private(parent):
-                continue
-            folder = parent / _kernel_fingerprint()
-            folder.mkdir(exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    return None
-
-
-def _cache_parents() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, "gmee-aec")
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    if user_cache.is_absolute() and user_cache.parent.is_dir():
-        yield user_cache / "gmee-aec"
+    parent = os.environ.get("NUMBA_CACHE_DIR")
+    folder = (
+        Path(parent, "gmee-aec") if parent else user_cache_path("gmee-aec", False)
+    ) / _kernel_fingerprint()
     with suppress(OSError):
-        yield Path(tempfile.gettempdir(), f"gmee-aec-cache-{_user_id()}")
-
-
-def _user_id() -> int:
-    return os.getuid() if hasattr(os, "getuid") else 0
-
-
-def _is_private(folder: Path) -> bool:
-    """Cached kernels are code: in a shared folder, trust only what nobody else could have written."""
-    status = folder.lstat()
-    shared = os.name == "posix" and status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-    return stat.S_ISDIR(status.st_mode) and status.st_uid == _user_id() and not shared
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder if os.access(folder, os.W_OK) else None
 
 
 def _kernel_fingerprint() -> str:

@@ -1,28 +1,22 @@
 """Threads that share one recording's work. Results never depend on how many there are."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import Self, TypeVar
 
-from aec_cli.runtime.cpu_quota import quota_cores
+from loky import cpu_count
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
-
-
-def available_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, quota_cores() or cores)
 
 
 class ThreadPool:
     """A thread pool for kernels that release the GIL. With one thread, jobs run in the caller."""
 
     def __init__(self, threads: int | None = None) -> None:
-        self.size = threads or available_cores()
+        self.size = threads or cpu_count()
         self._executor = ThreadPoolExecutor(self.size) if self.size > 1 else None
 
     def __enter__(self) -> Self:

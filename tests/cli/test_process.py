@@ -88,15 +88,29 @@ def test_a_full_disk_is_one_sentence(tmp_path):
     assert b"file too large" in line  # of the output, or of the temporary file before it
 
 
-@posix_only("a temporary folder that all users share")
-@pytest.mark.parametrize("shared_folder", [False, True])
-def test_many_copies_start_at_once_with_no_home(tmp_path, shared_folder):
-    cache = tmp_path / f"gmee-aec-cache-{os.getuid()}"
-    if shared_folder:  # anyone could have put code there
-        cache.mkdir()
-        cache.chmod(0o777)
+@posix_only("a home folder that the environment names")
+@pytest.mark.parametrize("has_a_home", [False, True])
+def test_many_copies_start_at_once_with_a_home_or_without(tmp_path, has_a_home):
     script = "from aec_cli.dsp.maps import *; print(int(power(np.full((1, 1), 3, 'c8'))[0, 0]))"
-    environment = {"HOME": os.devnull, "TMPDIR": str(tmp_path), "PYTHONPATH": str(SAMPLE.parent)}
+    environment = {"HOME": str(tmp_path) if has_a_home else os.devnull, "PYTHONPATH": str(SAMPLE.parent)}
     copies = [subprocess.Popen([sys.executable, "-Bc", script], env=environment, stdout=-1) for _ in range(3)]
     assert [copy.communicate()[0] for copy in copies] == [b"9\n"] * 3
-    assert any(cache.rglob("*.nbc")) != shared_folder
+    assert any(tmp_path.rglob("*.nbc")) == has_a_home
+
+
+@pytest.mark.parametrize("module", ["click", "aec_cli.settings", "numpy"])
+def test_ctrl_c_while_the_command_starts_prints_no_traceback(tmp_path, module):
+    script = (
+        "import runpy, signal, sys;"
+        f"sys.addaudithook(lambda _, it: it[:1] == ({module!r},) and signal.raise_signal(2));"
+        "runpy.run_module('aec_cli', run_name='__main__')"
+    )
+    done = subprocess.run([sys.executable, "-c", script, "check", SAMPLE / "mic.wav"], capture_output=True)
+    assert done.returncode == 130 and b"Traceback" not in done.stderr
+
+
+def test_a_rerun_removes_the_unfinished_file_that_a_killed_run_left(tmp_path):
+    for name in ".out.wav.0123abcd.part", ".other.wav.0123abcd.part":
+        (tmp_path / name).write_bytes(b"half")
+    subprocess.run([*CANCEL, SAMPLE / "mic.wav", "-o", tmp_path / "out.wav", "-q"], check=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == [".other.wav.0123abcd.part", "out.wav"]
