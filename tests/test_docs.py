@@ -32,9 +32,32 @@ def test_every_field_and_public_name_is_documented():
     assert all(hasattr(aec_cli, name) for name in aec_cli.__all__)
 
 
-def test_every_limit_is_documented():
-    stated = re.findall(r"\d[\d,]*\d|\d", REFERENCE.partition("## Limits")[2].partition("##")[0])
-    assert {f"{value:,.0f}" for name, value in vars(limits).items() if name.isupper()} <= set(stated)
+ROW_OF_LIMIT = {
+    "MIN_RATE_HZ": "sample rate",
+    "MAX_RATE_HZ": "sample rate",
+    "MAX_CHANNELS": "channels in a file",
+    "MAX_SAMPLES_PER_S": "channels × rate",
+    "MAX_PATH_SAMPLES_PER_S": "the microphone's channels",
+    "MAX_GAPS_S": "gaps",
+    "MAX_GAP_SAMPLES": "gaps",
+    "MAX_LOUDSPEAKERS": "far ends",
+    "MAX_FAR_ENDS": "far ends",
+    "MAX_MICROPHONES": "tracks",
+    "MAX_TAIL_S": "`--tail`",
+    "MAX_SUBBAND_WEIGHTS": "`--tail`",
+    "MAX_DELAY_S": "`--delay`",
+    "MAX_ECHO_PATH_S": "`--echo-path`",
+    "MAX_TAPS": "`--taps`",
+    "MAX_RLS_TAPS": "`--taps`",
+    "MAX_WINDOW": "`--window`",
+    "MAX_THREADS": "`--threads`",
+}
+
+
+@pytest.mark.parametrize("name", [name for name in vars(limits) if name.isupper()])
+def test_every_limit_is_stated_in_its_own_row(name):
+    row = REFERENCE.partition("## Limits")[2].partition(f"\n| {ROW_OF_LIMIT[name]}")[2].partition("\n")[0]
+    assert f"{getattr(limits, name):,.0f}" in re.findall(r"\d[\d,]*\d|\d", row)
 
 
 def test_links_between_pages_lead_somewhere():

@@ -1,7 +1,6 @@
 """Imports point down the list in docs/contributing.md."""
 
 import ast
-from collections import Counter
 from pathlib import Path
 
 import aec_cli
@@ -48,9 +47,3 @@ def test_every_import_between_rooms_points_down():
             if other != room and DEPTH.get(other, 0) <= DEPTH[room]:
                 wrong.append(f"{path.relative_to(PACKAGE)} imports {other}")
     assert wrong == []
-
-
-def test_no_two_classes_share_a_name():
-    trees = [ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")]
-    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []

@@ -69,6 +69,8 @@ def replace_atomically(path: str | os.PathLike) -> Iterator[Path]:
     with explaining_failure(name):
         target = Path(tempfile.gettempdir(), "gmee-aec") if streams else _target(name)
         temporary = target.with_name(f"{_temporary_prefix(target)}{secrets.token_hex(4)}.part")
+        if not streams:
+            remove_leftovers(target)
         try:
             temporary.touch(0o600 if streams else 0o666, exist_ok=False)
             if not streams:
@@ -95,13 +97,12 @@ def make_folder(folder: str | os.PathLike) -> None:
 
 
 def remove_leftovers(path: str | os.PathLike) -> None:
-    """Remove the temporary files of `path` that a killed process left. Nothing may be writing it now."""
+    """Remove the temporary files of `path` that a killed process left."""
     target = _target(os.fsdecode(path))
     pattern = re.compile(re.escape(_temporary_prefix(target)) + r"[0-9a-f]{8}\.part")
     with suppress(OSError):
-        for entry in target.parent.iterdir():
-            if pattern.fullmatch(entry.name):
-                entry.unlink(missing_ok=True)
+        for name in filter(pattern.fullmatch, os.listdir(target.parent)):  # noqa: PTH208 (for large folders)
+            target.with_name(name).unlink(missing_ok=True)
 
 
 @contextmanager

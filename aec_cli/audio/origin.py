@@ -18,6 +18,7 @@ class Origin:
     part_edges: tuple[int, ...]  # from 0 to its size, by way of each seam if it is several files end to end
     header: Header
     tracks: tuple[Track, ...]
+    coding: tuple[str, int] | None = None  # FFmpeg's demuxer and the rate, where only the name tells them
     has_picture: bool = False
     has_named_tracks: bool = False  # unlike in FLAC or MP3, where a title is the whole file's
     beginning_s: float = 0.0  # the earliest time stamp: a transport stream's may be hours
@@ -39,7 +40,7 @@ class Window:
 
     def __init__(self, origin: Origin, start: int, stop: int) -> None:
         self._origin, self._start, self._size_bytes = origin, start, stop - start
-        self._position = 0
+        self._position, self.coding = 0, origin.coding
 
     def read(self, count: int) -> bytes:
         count = min(count, self._size_bytes - self._position)

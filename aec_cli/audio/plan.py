@@ -36,10 +36,13 @@ class OutputPlan:
         """For a copyable sound: whether both files are MP3, or both Ogg, and hold no other stream."""
         return not (self.form.holds_tracks or self.origin.has_named_tracks or self.origin.header.chunks)
 
-    def copyable_sounds(self) -> set[int]:
-        """The indices of those whose packets could stand for them, if they turn out to be untouched."""
-        codecs = () if self.is_mix else COPIED_CODECS.get(self.form.container, ())
-        return {index for index, sound in enumerate(self.sounds) if sound.like.copyable_codec in codecs}
+    def can_copy(self, sound: Sound) -> bool:
+        """Whether the packets of an untouched track could stand for it."""
+        if sound.like.copyable_codec not in COPIED_CODECS.get(self.form.container, ()):
+            return False
+        from aec_cli.audio.ffmpeg.mux_probe import can_copy  # PyAV is slow to import
+
+        return self.is_of_inputs_kind or can_copy(sound, self.form)
 
     def metadata(self) -> Metadata:
         """The input's, with chapters timed from its beginning."""

@@ -1,4 +1,4 @@
-"""Open any recording for reading at random positions. Its content decides the format, not its name."""
+"""Open any recording for reading at random positions. Its content decides the format, if it has a header."""
 
 import os
 import stat
@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import replace
 from io import FileIO, RawIOBase
+from pathlib import PurePath
 
 from aec_cli.audio import sndfile_reader
 from aec_cli.audio.headers import read_header
 from aec_cli.audio.origin import Origin
 from aec_cli.audio.parts import part_offsets
-from aec_cli.audio.recording import Decoded, Recording
+from aec_cli.audio.recording import Decoded, NoSoundError, Recording
 from aec_cli.audio.storage import Spool, cause_of
 from aec_cli.audio.tracks import Track, default_track, listed
 from aec_cli.errors import AecError
@@ -20,6 +21,14 @@ from aec_cli.wording import Wording, sentence
 
 PIPE_BLOCK_BYTES = 1 << 20
 STDIN_FD = 0
+# A telephone exchange's files are bare samples, and their extension states the coding and the rate.
+CODINGS = {
+    ".ulaw": ("mulaw", 8_000),
+    ".alaw": ("alaw", 8_000),
+    ".g722": ("g722", 16_000),
+    ".gsm": ("gsm", 8_000),
+}
+CODINGS |= {".sln": ("s16le", 8_000)} | {f".sln{khz}": ("s16le", 1_000 * khz) for khz in (12, 16, 24, 32, 48)}
 
 
 def open_recording(
@@ -55,8 +64,9 @@ class AudioFile(AbstractContextManager["AudioFile"]):
         self._recordings: dict[int, Recording] = {}
         header = read_header(file)
         part_edges = (*part_offsets(file, header), size_bytes)
-        unexplored = Origin(name, file, part_edges, header, tracks=())
-        decoded = sndfile_reader.decode(unexplored, resources)
+        coding = None if header.data_offset else CODINGS.get(PurePath(name).suffix.lower())
+        unexplored = Origin(name, file, part_edges, header, (), coding)
+        decoded = None if coding else sndfile_reader.decode(unexplored, resources)
         if decoded is None:
             from aec_cli.audio.ffmpeg import contents  # PyAV is slow to import
 
@@ -84,7 +94,18 @@ class AudioFile(AbstractContextManager["AudioFile"]):
         return recording
 
     def recordings(self) -> list[Recording]:
-        return [self.recording(track.number) for track in self.tracks]
+        """Of the tracks that have sound to be decoded. If none has, the first one's reason is raised."""
+        recordings, errors = [], []
+        for track in self.tracks:
+            try:
+                recordings.append(self.recording(track.number))
+            except NoSoundError as error:
+                errors.append(error)
+        if not recordings:
+            raise errors[0]
+        for each in errors:
+            recordings[0].warn_once(f"{str(each).removesuffix('.')}, so it is passed over.")
+        return recordings
 
     def close(self) -> None:
         with self._origin.lock:
@@ -96,7 +117,7 @@ class AudioFile(AbstractContextManager["AudioFile"]):
     def _keep(self, number: int, decoded: Decoded) -> None:
         recording = Recording(self._origin, number, decoded, self._resources)
         if recording.frames == 0:
-            raise AecError(f"{recording.name} holds no samples.")
+            raise NoSoundError(f"{recording.name} holds no samples.")
         if self._origin.header.cut_short or decoded.cut_short:
             seconds = recording.frames / recording.rate
             recording.warn_once(

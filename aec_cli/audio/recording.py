@@ -17,6 +17,10 @@ from aec_cli.dsp.source import zero_padded
 from aec_cli.errors import AecError
 
 
+class NoSoundError(AecError):
+    """A track is empty, or in an encoding that cannot be decoded. The file's others may be fine."""
+
+
 @dataclass
 class Decoded:
     """What a decoder found in a track."""
@@ -27,6 +31,7 @@ class Decoded:
     start_s: float = 0.0
     cut_short: bool = False
     channel_bit_rate: float = 0.0  # of a lossy codec
+    layout: str = ""  # FFmpeg's name for the loudspeakers that a lossy codec states
     copyable_codec: str | None = None  # FFmpeg's name for its codec, if the packets hold just this sound
     warnings: list[str] = field(default_factory=list)
 
@@ -52,7 +57,7 @@ class Recording(AbstractContextManager["Recording"]):
         self.channel_mask = origin.header.channel_mask if column is None else 0
         self.channel_bit_rate = decoded.channel_bit_rate
         self.copyable_codec = decoded.copyable_codec if column is None else None
-        self.warnings = decoded.warnings
+        self.layout, self.warnings = decoded.layout, decoded.warnings
 
     def select(self, channel: int | None) -> "Recording":
         """A view of one channel, counted from 1, or of all for None."""

@@ -9,9 +9,9 @@ from aec_cli.audio.origin import Origin, Window
 from aec_cli.audio.recording import Decoded, check_limits
 from aec_cli.audio.samples import SAMPLE_BYTES
 from aec_cli.audio.storage import SoundFile, Spool, Storage, exact_dtype
-from aec_cli.audio.vorbis import HEADER_BYTES, nominal_bit_rate
 
 BLOCK_FRAMES = 1 << 16
+MAX_PADDING_FRAMES = 4_096
 UNKNOWN_FRAMES = 2**63 - 1
 _EXTENDED_SUBTYPES = {(3, "PCM_32"): "FLOAT", (6, "PCM_U8"): "ALAW", (7, "PCM_U8"): "ULAW"}
 _WIDE_SUBTYPES = {"ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "ALAC_32": "PCM_32", "DWVW_24": "PCM_24"}
@@ -20,9 +20,10 @@ _WIDE_SUBTYPES = {"ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "ALAC_32": "PCM_32",
 def decode(origin: Origin, resources: ExitStack) -> Decoded | None:
     """None means that the file is one for FFmpeg: libsndfile cannot read it, or would misread it."""
     # libsndfile stops a FLAC at its stated length, which may be stale, and an MP3 at a guessed one.
-    start = origin.read(0, HEADER_BYTES)
+    start = origin.read(0, 44)
     is_flac_or_mp3 = start.startswith((b"fLaC", b"ID3")) or start >= b"\xff\xe0"
-    if is_flac_or_mp3 or origin.header.several_streams or len(origin.parts()) > 1:
+    is_opus_at_any_rate = start[28:36] == b"OpusHead" and not any(start[40:])  # which it reads at 8 kHz
+    if is_flac_or_mp3 or is_opus_at_any_rate or origin.header.several_streams or len(origin.parts()) > 1:
         return None
     origin.file.seek(0)
     try:
@@ -46,10 +47,16 @@ def decode(origin: Origin, resources: ExitStack) -> Decoded | None:
     if storage.frames < sound.frames < UNKNOWN_FRAMES:  # FFmpeg keeps the time across a damaged stretch
         spool.close()
         return None
+    for fact in (chunk for chunk in origin.header.chunks if chunk.name == b"fact"):
+        # The last block is filled up, and libsndfile takes a pad byte for yet another.
+        stated_frames = int.from_bytes(origin.read(fact.offset, 4), "little")
+        if 0 < storage.frames - stated_frames < min(MAX_PADDING_FRAMES, storage.frames):
+            storage.frames = stated_frames
     decoded = Decoded(storage, sound.samplerate, _WIDE_SUBTYPES.get(sound.subtype, "PCM_16"))
     if sound.format == "OGG" and storage.frames:
-        average_bit_rate = 8 * origin.part_edges[-1] * sound.samplerate / storage.frames
-        decoded.channel_bit_rate = (nominal_bit_rate(start) or average_bit_rate) / sound.channels
+        decoded.channel_bit_rate = (
+            8 * origin.part_edges[-1] * sound.samplerate / storage.frames / sound.channels
+        )
         decoded.copyable_codec = sound.subtype.lower()
     return decoded
 

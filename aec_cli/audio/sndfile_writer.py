@@ -7,13 +7,21 @@ from io import RawIOBase
 import numpy as np
 import soundfile as sf
 
-from aec_cli.audio import vorbis
 from aec_cli.audio.formats import Format
 from aec_cli.audio.samples import quantise
 from aec_cli.audio.sound import Sound
 from aec_cli.audio.storage import cause_of, write_all
 
 MAX_WRITE_FRAMES = 1 << 14  # libvorbis puts a whole write on the stack
+VORBIS_COMPRESSION = 0.2  # its quality 8 of 10, which is more than most inputs had
+# For each of Vorbis's surround channels, its place in WAV's order.
+VORBIS_CHANNEL_ORDERS = {
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 4, 5, 3],
+    7: [0, 2, 1, 5, 6, 4, 3],
+    8: [0, 2, 1, 6, 7, 4, 5, 3],
+}
 
 
 class _WatchedFile:
@@ -46,10 +54,8 @@ class SndfileWriter:
     def __init__(self, file: RawIOBase, sound: Sound, form: Format) -> None:
         self._file, self._sample_format = _WatchedFile(file), sound.sample_format
         rate, channels, subtype = sound.like.rate, sound.channels, form.codec or sound.sample_format
-        level, self._channel_order = None, None
-        if form.codec == "VORBIS":
-            level = vorbis.compression_level(rate, channels, channels * sound.like.channel_bit_rate)
-            self._channel_order = vorbis.CHANNEL_ORDERS.get(channels)
+        level = VORBIS_COMPRESSION if form.codec == "VORBIS" else None
+        self._channel_order = VORBIS_CHANNEL_ORDERS.get(channels) if form.codec == "VORBIS" else None
         with self._file.raising_errors():
             self._sound = sf.SoundFile(
                 self._file, "w", rate, channels, subtype, format=form.container, compression_level=level

@@ -29,8 +29,8 @@ def listed(tracks: Sequence[Track]) -> str:
 
 
 def default_track(tracks: Sequence[Track]) -> Track:
-    """The one that a player plays."""
-    return next((track for track in tracks if track.is_default), tracks[0])
+    """The one that a player plays, of those that can be decoded."""
+    return max(tracks, key=lambda track: (track.channels > 0, track.is_default))
 
 
 def counted(count: int, noun: str) -> str:

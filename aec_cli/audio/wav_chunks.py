@@ -1,5 +1,6 @@
 """The chunks of a WAV beside its sound: copied from a WAV, or made from another format's metadata."""
 
+import re
 import struct
 from dataclasses import dataclass, field
 
@@ -54,13 +55,16 @@ def own_chunks(origin: Origin) -> list[Chunk]:
     return [chunk for chunk in origin.header.chunks if chunk.name not in needless]
 
 
-def copied(origin: Origin) -> Extras:
+def copied(origin: Origin, has_all_channels: bool) -> Extras:
     """A WAV's own chunks, byte for byte, in order and on the side where they were."""
     before: list[bytes] = []
     after: list[bytes] = []
     for chunk in own_chunks(origin):
         side = before if chunk.offset < origin.header.data_offset else after
-        side.append(packed(chunk.name, origin.read(chunk.offset, chunk.size)))
+        body = origin.read(chunk.offset, chunk.size)
+        if chunk.name == b"iXML" and not has_all_channels:  # it would name another microphone
+            body = re.sub(rb"(?s)<TRACK_LIST>.*</TRACK_LIST>", b"", body)
+        side.append(packed(chunk.name, body))
     return Extras(b"".join(before), b"".join(after))
 
 

@@ -28,7 +28,7 @@ class WavWriter:
         self._file, self._sound = file, plan.sounds[0]
         like = self._sound.like
         if plan.origin.header.is_wav:
-            self._extras = wav_chunks.copied(plan.origin)
+            self._extras = wav_chunks.copied(plan.origin, like.channel is None and not plan.is_mix)
         else:
             self._extras = wav_chunks.converted(
                 plan.origin, plan.metadata().starting_at(like.start_s), like.rate

@@ -2,15 +2,14 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Container, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from io import FileIO, RawIOBase
 from typing import Any, Protocol, Self
 
 import numpy as np
 
-from aec_cli.audio.backlog import Backlog
 from aec_cli.audio.destination import check_writable, explaining_failure, is_stream, replace_atomically
 from aec_cli.audio.file_copier import FileCopier
 from aec_cli.audio.formats import WAV, check_capacity, format_of
@@ -20,7 +19,6 @@ from aec_cli.audio.recording import Recording
 from aec_cli.audio.samples import FLOAT_FORMATS
 from aec_cli.audio.sndfile_writer import SndfileWriter
 from aec_cli.audio.sound import Sound
-from aec_cli.audio.storage import Spool
 from aec_cli.audio.wav_chunks import lost_chunks
 from aec_cli.audio.wav_writer import WavWriter
 from aec_cli.errors import AecError
@@ -57,22 +55,22 @@ def open_output(path: str | os.PathLike, like: Recording, *, mix_channels: int |
     return Output(os.fsdecode(path), OutputPlan(form, [sound], is_mix=mix_channels is not None))
 
 
-def open_tracks_output(path: str | os.PathLike, tracks: Sequence[Recording]) -> "Output":
-    """As `open_output`, in the place of several tracks of one file. Write to them in turns."""
-    if any(like.origin is not tracks[0].origin for like in tracks) or len(
-        {like.track for like in tracks}
-    ) < len(tracks):
-        raise ValueError("expected different tracks of one file")
+def open_tracks_output(
+    path: str | os.PathLike, tracks: Sequence[Recording], untouched: Container[object] = ()
+) -> "Output":
+    """As `open_output`, in the place of different tracks of one file. Write to them in turns.
+
+    Those that are `untouched` are copied, not encoded, where the format takes them.
+    """
     form = format_of(path)
     sounds = [Sound(like, like.channels, form.nearest_sample_format(like.sample_format)) for like in tracks]
-    return Output(os.fsdecode(path), OutputPlan(form, sounds))
+    plan = OutputPlan(form, sounds)
+    sounds = [replace(each, is_copied=each.like in untouched and plan.can_copy(each)) for each in sounds]
+    return Output(os.fsdecode(path), replace(plan, sounds=sounds))
 
 
 class Output:
-    """The file appears when the `with` block ends well. After any exception, an older one is as it was.
-
-    A track that is given exactly its input's samples is copied, not encoded, where the format takes it.
-    """
+    """The file appears when the `with` block ends well. After any exception, an older one is as it was."""
 
     def __init__(self, path: str, plan: OutputPlan) -> None:
         self._path, self._plan = path, plan
@@ -82,7 +80,6 @@ class Output:
         self._written_frames = [0] * len(plan.sounds)
         self._clipped_samples = self._invalid_samples = 0
         self._writer: _Writer
-        self._backlog: Backlog | None = None
         check_capacity(plan.form, self.name, plan.sounds)
         self._lifetime = self._open()
 
@@ -104,32 +101,8 @@ class Output:
                 f"expected {sound.like.frames} frames, not {self._written_frames[index]} or more"
             )
         with explaining_failure(self._path):
-            if self._backlog is None:
-                self._encode(block, index)
-                return
-            self._backlog.add(block, index, start=self._written_frames[index] - len(block))
-            if not self._backlog.untouched:
-                self._clear_backlog(self._backlog)
-
-    def _encode(self, block: np.ndarray, index: int) -> None:
-        if len(block):
-            self._writer.write(self._within_range(block, self._plan.sounds[index]), index)
-
-    def _clear_backlog(self, backlog: Backlog) -> None:
-        """The file is begun anew if any track is to be copied, which a muxer must know from the start."""
-        self._backlog, plan = None, self._plan
-        if backlog.untouched and not plan.is_of_inputs_kind:
-            from aec_cli.audio.ffmpeg.mux_probe import can_copy
-
-            backlog.untouched = {n for n in backlog.untouched if can_copy(plan.sounds[n], plan.form)}
-        if backlog.untouched:
-            sounds = [replace(each, is_copied=n in backlog.untouched) for n, each in enumerate(plan.sounds)]
-            self._plan, self._notes = replace(plan, sounds=sounds), Notes(self.name, plan.origin.name)
-            self._writer.close()
-            is_whole = plan.is_of_inputs_kind
-            self._writer = FileCopier(self._temporary, plan.origin) if is_whole else self._ffmpeg_writer()
-        for block, index in backlog.blocks():
-            self._encode(block, index)
+            if len(block) and not sound.is_copied:
+                self._writer.write(self._within_range(block, sound), index)
 
     def _within_range(self, block: np.ndarray, sound: Sound) -> np.ndarray:
         if block.min() >= -1 and block.max() <= 1:  # false for NaN too
@@ -146,16 +119,11 @@ class Output:
     def _open(self) -> Iterator[None]:
         with obeying_signals(), explaining_failure(self._path), ExitStack() as resources:
             self._writer = self._open_writer(resources)
-            resources.callback(lambda: self._writer.close())  # whichever it is by then
-            if copyable := self._plan.copyable_sounds():
-                spool = resources.enter_context(closing(Spool(self._plan.origin.name)))
-                self._backlog = Backlog(self._plan.sounds, copyable, spool)
+            resources.callback(self._writer.close)
             yield
             expected_frames = [sound.like.frames for sound in self._plan.sounds]
             if self._written_frames != expected_frames:
                 raise ValueError(f"expected {expected_frames} frames, not {self._written_frames}")
-            if self._backlog is not None:
-                self._clear_backlog(self._backlog)
             self._writer.finish()
         self.warnings.extend(self._closing_warnings())
 
@@ -163,24 +131,23 @@ class Output:
         plan, form, notes = self._plan, self._plan.form, self._notes
         if form is WAV and is_stream(self._path):
             return WavWriter(_open_stream(self._path, resources), plan, notes)
-        self._temporary = resources.enter_context(replace_atomically(self._path))
+        temporary = resources.enter_context(replace_atomically(self._path))
         if form is WAV:
-            return WavWriter(resources.enter_context(FileIO(self._temporary, "w")), plan, notes)
+            return WavWriter(resources.enter_context(FileIO(temporary, "w")), plan, notes)
+        if plan.sounds[0].is_copied and plan.is_of_inputs_kind:
+            return FileCopier(temporary, plan.origin)
         notes.losses.extend(lost_chunks(plan.origin))
         if form.writer == "ffmpeg":
-            return self._ffmpeg_writer()
+            from aec_cli.audio.ffmpeg.writer import FfmpegWriter  # PyAV is slow to import
+
+            return FfmpegWriter(temporary, plan, notes)
         metadata = plan.metadata().starting_at(plan.sounds[0].like.start_s)
         if metadata and form.tagger:
             from aec_cli.audio.ffmpeg.remuxing_writer import RemuxingWriter
 
-            return RemuxingWriter(self._temporary, plan, metadata, notes)
+            return RemuxingWriter(temporary, plan, metadata, notes)
         notes.losses.extend(metadata.missing_from(Metadata()))
-        return SndfileWriter(resources.enter_context(FileIO(self._temporary, "w")), plan.sounds[0], form)
-
-    def _ffmpeg_writer(self) -> _Writer:
-        from aec_cli.audio.ffmpeg.writer import FfmpegWriter  # PyAV is slow to import
-
-        return FfmpegWriter(self._temporary, self._plan, self._notes)
+        return SndfileWriter(resources.enter_context(FileIO(temporary, "w")), plan.sounds[0], form)
 
     def _closing_warnings(self) -> Iterator[str]:
         if self._clipped_samples:

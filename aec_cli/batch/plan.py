@@ -4,8 +4,9 @@ import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 
-from aec_cli.audio.destination import input_identity
+from aec_cli.audio.destination import explaining_failure, input_identity
 from aec_cli.audio.formats import format_of
 from aec_cli.batch.patterns import SLOT, Pattern, wildcard_hint
 from aec_cli.batch.recordings import is_a_recording, is_named_as_a_recording, writable_name
@@ -120,7 +121,7 @@ def make_plan(
     plan = BatchPlan([], list(_orphans(singles, matches, pairs)), strays, unmatched)
     for task in pairs:
         entry = sheet.entry(task) if sheet else Entry()
-        has_row = _is_older(task, entry.ended_ns)
+        has_row = entry.ended_ns and _is_older(task, entry.ended_ns)
         is_forced = force and (task.output or not entry.is_cleaned)  # a check knows less than that row
         if is_forced or not (_is_up_to_date(task) if task.output else has_row):
             plan.tasks.append(task)
@@ -155,9 +156,17 @@ def _check_products(pairs: list[Task], inputs: set[Hashable], patterns: list[Pat
                     else f"match {pattern}"
                 )
                 raise SettingsError(f"{path} would {taken} and be taken for an input; name another output.")
-        if (real := os.path.normcase(os.path.realpath(path))) in products:
-            raise SettingsError(f"{products[real]} and {path} are one file; each output needs its own.")
-        products[real] = path
+        real = os.path.realpath(path)
+        if (other := products.get(real.casefold())) and (other == real or _ignores_case(real)):
+            raise SettingsError(f"{other} and {path} are one file; each output needs its own.")
+        products[real.casefold()] = real
+
+
+def _ignores_case(path: str) -> bool:
+    """As most disks on Windows and macOS do."""
+    folder = next(filter(Path.exists, Path(path).parents))
+    with explaining_failure(path), NamedTemporaryFile(prefix=".A", dir=folder) as trial:
+        return (folder / Path(trial.name).name.lower()).exists()
 
 
 def _is_up_to_date(task: Task) -> bool:

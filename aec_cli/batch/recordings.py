@@ -3,14 +3,13 @@
 from pathlib import PurePath
 
 from aec_cli.audio.formats import FORMATS
+from aec_cli.audio.reading import CODINGS, open_file
 from aec_cli.errors import AecError
 
 # Beside the formats that can be written. Under any of these names, a damaged file is a failure to report.
-OTHER_SOUNDS = (
-    ".aac .ac3 .aifc .alaw .amr .ape .au .awb .g722 .gsm .m4b .mp2 .oga .pcm .rf64 .sln .sln16 .ulaw .wma .wv"
-)
+OTHER_SOUNDS = ".aac .ac3 .aifc .amr .ape .au .awb .m4b .mp2 .oga .pcm .rf64 .wma .wv"
 OTHER_VIDEOS = ".3gp .avi .flv .m2ts .m4v .mpeg .mpg .mts .mxf .ts .wmv"
-SUFFIXES = {*FORMATS, *OTHER_SOUNDS.split(), *OTHER_VIDEOS.split()}
+SUFFIXES = {*FORMATS, *CODINGS, *OTHER_SOUNDS.split(), *OTHER_VIDEOS.split()}
 
 
 def is_named_as_a_recording(path: str) -> bool:
@@ -21,8 +20,6 @@ def is_a_recording(path: str) -> bool:
     """Under any other name, its content decides."""
     if is_named_as_a_recording(path):
         return True
-    from aec_cli.audio.reading import open_file  # loads the decoders
-
     try:
         open_file(path).close()
     except AecError as error:

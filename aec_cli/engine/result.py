@@ -32,8 +32,10 @@ class Cleaning:
     doubts: tuple[str, ...] = ()  # a warning for each sound that stays though it might be an echo
 
     def result(self, index: int) -> Source:
-        first = self.plan.twins.get(index, index)
-        return self.results.get(first, self.plan.job.tracks[index].source)
+        """The job's own source, if it is untouched."""
+        first, tracks = self.plan.twins.get(index, index), self.plan.job.tracks
+        result = self.results.get(first, tracks[first].source)
+        return tracks[index].source if result is tracks[first].source else result
 
     def is_to_be_mixed(self) -> bool:
         """Channels that turn out to be ordinary stereo stay apart."""

@@ -11,12 +11,13 @@ def noise(seed, *shape):
     return np.random.default_rng(seed).normal(size=(*shape, 2)).astype(np.float32).view(np.complex64)[..., 0]
 
 
-def test_the_cross_spectrum_is_whitened_and_spares_steady_bins():
-    far, mic, steady = 5 * noise(0, 9, BINS), noise(1, 9, BINS), np.abs(3 * noise(2, 1, BINS))
-    floor = 0.05 * np.sqrt(np.mean(np.abs(far) ** 2, axis=0)) + 0.1
-    changing = np.maximum(1 - 4 * steady / np.abs(far) ** 2, 0)
-    expected = changing * mic * far.conj() / ((np.abs(far) + floor) * (np.abs(mic) + 1e-3))
-    np.testing.assert_allclose(_whitened_cross(far, mic, steady), expected, atol=1e-4)
+def test_the_cross_spectrum_has_the_paths_phase_at_any_level_and_nothing_of_a_steady_tone():
+    far, path, steady = 50 * noise(0, 9, BINS), noise(1, 1, BINS), np.zeros((1, BINS), np.float32)
+    far[:, 7], steady[0, 7] = 50, 50**2
+    soft, loud = (_whitened_cross(far, gain * path * far, steady) for gain in (1, 100))
+    np.testing.assert_allclose(soft, loud, atol=0.01)
+    np.testing.assert_allclose(np.delete(np.angle(loud * path.conj()), 7, axis=1), 0, atol=1e-3)
+    assert not loud[:, 7].any() and 0.8 < np.median(np.abs(loud)) <= 1
 
 
 def test_frames_are_summed_along_each_turn():

@@ -9,7 +9,7 @@ import pytest
 import soundfile as sf
 
 from aec_cli.audio.reading import open_recording
-from aec_cli.audio.writing import open_output
+from aec_cli.audio.writing import open_output, open_tracks_output
 
 RATE = 16_000
 PICTURES_PER_S = 10
@@ -44,8 +44,15 @@ def load(path, **options):
 
 def copy(source, target, samples=None, **options):
     """Write `samples`, or else the source's own, as the product does; return the warnings."""
-    with open_recording(source) as like, open_output(target, like, **options) as output:
-        output.write(like.read(0, like.frames, np.float64) if samples is None else samples)
+    with open_recording(source) as like:
+        is_untouched = samples is None and not options
+        output = (
+            open_tracks_output(target, [like], [like])
+            if is_untouched
+            else open_output(target, like, **options)
+        )
+        with output:
+            output.write(like.read(0, like.frames, np.float64) if samples is None else samples)
     return output.warnings
 
 

@@ -1,9 +1,7 @@
 """Any bytes are read or refused by name, and what is written reads back."""
 
 import io
-import shlex
 import struct
-import subprocess
 
 import numpy as np
 import pytest
@@ -12,13 +10,11 @@ from audio.films import Take, add_cover, add_subtitle, chapters_in, save_film
 from audio.specimens import RATE, copy, load, noise, save, sweep
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from platforms import posix_only
 
 from aec_cli.audio import parts, wav_chunks
 from aec_cli.audio.headers import Header, read_header
 from aec_cli.audio.metadata import Chapter, Metadata
 from aec_cli.audio.origin import Origin
-from aec_cli.audio.quoting import shell_path
 from aec_cli.audio.reading import open_recording
 from aec_cli.audio.samples import SAMPLE_BYTES, pack
 from aec_cli.errors import AecError
@@ -164,14 +160,6 @@ def test_any_samples_that_libsndfile_reads_are_written_back(data, subtype):
     np.testing.assert_array_equal(samples, by_libsndfile(pack(samples[:, None], subtype)))
 
 
-@posix_only("sh")
-@quick
-@given(st.text("ab é'\"$`\\!*;&|()#~-", min_size=1, max_size=8))
-def test_a_shell_reads_a_quoted_name_as_that_name(folder, name):
-    run = subprocess.run(["sh", "-c", f"printf %s {shell_path(name)}"], capture_output=True, cwd=folder)
-    assert run.stdout.decode().removeprefix("./") == name
-
-
 @quick
 @given(st.text())
 def test_any_text_becomes_one_printable_line(text):
@@ -179,10 +167,9 @@ def test_any_text_becomes_one_printable_line(text):
 
 
 @pytest.mark.parametrize("name", ["my take.pcm", "$(date).RAW"])
-def test_bare_samples_get_a_command_that_converts_them(tmp_path, name):
+def test_bare_samples_get_advice_that_works(tmp_path, name):
     (tmp_path / name).write_bytes((sweep(1) * 2**15).astype("<i2").tobytes())
-    with pytest.raises(AecError, match=r"no header.*rate") as refusal:
+    with pytest.raises(AecError, match=r"no header.*rate.*sln16"):
         load(tmp_path / name)
-    command = shlex.split(str(refusal.value).partition("Hz: ")[2])
-    assert command[-3:] == ["-i", str(tmp_path / name), f"{tmp_path / name}.wav"]
+    np.testing.assert_allclose(load((tmp_path / name).rename(tmp_path / "a.sln16"))[0], sweep(1), atol=1e-4)
     assert len(load(save(tmp_path / name, noise(9), format="WAV"))[0]) == 9

@@ -2,6 +2,7 @@
 
 import struct
 
+import av
 import numpy as np
 import pytest
 from audio.films import PICTURES_PER_S, Take, heard, invert, save_film, seen
@@ -102,3 +103,25 @@ def test_a_cut_stays_in_every_track_of_an_audio_file(tmp_path):
         samples = load(tmp_path / "b.mka", track=track)[0]
         assert len(samples) == pytest.approx(len(kept(CUT)), abs=AAC_PACKET_FRAMES)
         expect_sound(samples, CUT, AAC_PACKET_FRAMES)
+
+
+@pytest.mark.parametrize("codec", ["aac", "pcm_s16le"])
+@pytest.mark.parametrize("seams_s", [[2], [1.3], [0.95, 3.1]], ids=str)
+def test_edits_that_adjoin_are_no_cut(tmp_path, codec, seams_s):
+    """FFmpeg stamps the sound after a seam up to a packet early. At these seams that is under 40 ms."""
+    source = edited(tmp_path / "a.mov", list(zip([0, *seams_s], [*seams_s, 5], strict=True)), codec)
+    invert(source, tmp_path / "b.mov")
+    np.testing.assert_array_equal(seen(tmp_path / "b.mov")[1], seen(source)[1])
+    assert match_db(SOUND[: 4 * RATE], -heard(tmp_path / "b.mov")[1][: 4 * RATE]) > 12
+    assert len(heard(tmp_path / "b.mov")[1]) == pytest.approx(len(SOUND), abs=AAC_PACKET_FRAMES)
+
+
+def test_an_empty_edit_is_silence_or_else_refused(tmp_path):
+    data = bytearray(edited(tmp_path / "a.m4a", [(0, 2), (9, 10), (2, 5)], picture=None).read_bytes())
+    struct.pack_into(">i", data, data.index(b"elst") + 28, -1)
+    (tmp_path / "a.m4a").write_bytes(data)
+    if av.__version__.startswith("18."):
+        with pytest.raises(AecError, match="has an empty edit"):
+            load(tmp_path / "a.m4a")
+    else:
+        assert not load(tmp_path / "a.m4a")[0][round(2.2 * RATE) : round(2.8 * RATE)].any()

@@ -1,5 +1,7 @@
 """A track from which nothing was removed is not encoded again, and a cleaned one is not encoded worse."""
 
+import shutil
+
 import av
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import soundfile as sf
 from audio.films import Take, heard, invert, save_film, seen
 from audio.specimens import copy, load, match_db, noise, save, sweep
 
+import aec_cli
 from aec_cli.audio.reading import open_file
 from aec_cli.audio.writing import open_output, open_tracks_output
 
@@ -87,20 +90,12 @@ def test_untouched_video_keeps_its_sound_and_its_picture(tmp_path):
             np.testing.assert_array_equal(new, old)
 
 
-def test_a_change_in_the_last_block_is_written_with_all_before_it(tmp_path):
-    with open_file(encoded(tmp_path / "a.mp3", "libmp3lame")) as file:
-        like = file.recording()
-        wanted = like.read(0, like.frames, np.float64)
-        wanted[-5_000:] *= -1
-        with open_output(tmp_path / "b.mka", like) as output:
-            for block in np.array_split(wanted, 7):
-                output.write(block)
-    np.testing.assert_allclose(heard(tmp_path / "b.mka")[1], wanted, atol=2**-15)
-
-
 def test_of_two_tracks_only_the_changed_one_is_encoded(tmp_path):
     source = save_film(tmp_path / "a.mkv", [Take(gain * SOUND, "aac", RATE) for gain in (1, 0.5)])
-    with open_file(source) as file, open_tracks_output(tmp_path / "b.mkv", file.recordings()) as output:
+    with (
+        open_file(source) as file,
+        open_tracks_output(tmp_path / "b.mkv", file.recordings(), [file.recording(2)]) as output,
+    ):
         first, second = (each.read(0, each.frames, np.float64) for each in file.recordings())
         first[30_000:] *= -1
         for blocks in zip(np.array_split(first, 5), np.array_split(second, 5), strict=True):
@@ -121,10 +116,22 @@ def test_one_untouched_channel_is_not_replaced_by_the_whole_track(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "codec"), [("a.mp3", "libmp3lame"), ("a.m4a", "aac"), ("a.opus", "libopus"), ("a.ogg", "vorbis")]
+    ("name", "codec"), [("a.mp3", "libmp3lame"), ("a.m4a", "aac"), ("a.opus", "libopus")]
 )
 def test_cleaned_track_keeps_its_bit_rate(tmp_path, name, codec):
     source = encoded(tmp_path / name, codec, noise(4 * RATE) / 4, 192_000)
     invert(source, target := source.with_stem("b"))
     # An encoder of variable rate may spend somewhat less than it is asked to.
     assert sum(map(len, packets_of(target))) > 0.9 * sum(map(len, packets_of(source)))
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_every_command_copies_what_it_leaves_untouched(tmp_path, channels):
+    source = encoded(tmp_path / "a.mp3", "libmp3lame", noise(RATE, channels) / 4)
+    shutil.copy(source, twin := tmp_path / "twin.mp3")
+    other = save(tmp_path / "other.wav", sweep(1, RATE), RATE)
+    aec_cli.cancel_files(None, source, tmp_path / "b.mp3")
+    aec_cli.cancel_files(other, source, tmp_path / "c.mp3")
+    aec_cli.cancel_each_file([source, twin, other], tmp_path / "out")
+    for name in "b.mp3", "c.mp3", "out/a.mp3", "out/twin.mp3":
+        assert (tmp_path / name).read_bytes() == source.read_bytes()

@@ -155,3 +155,17 @@ def test_files_that_a_network_drive_does_not_number_are_told_apart(monkeypatch):
     assert statuses("{}_far.wav", "{}_mic.wav", "clean/{}.wav", force=True) == {"a": "planned"}
     with pytest.raises(SettingsError, match="is also an input"):
         statuses("{}_far.wav", "{}_mic.wav", "./{}_mic.wav")
+
+
+def test_outputs_that_differ_only_in_letter_case_are_refused_where_the_disk_ignores_it(monkeypatch):
+    touch("in/a.wav", "in/A.wav")
+    if len(os.listdir("in")) == 1:  # noqa: PTH208
+        pytest.skip("this disk cannot hold both inputs")
+    assert len(statuses("in/{}.wav", "out/{}.wav")) == 2
+
+    def exists(path):
+        return path.name.lower() in [each.name.lower() for each in path.parent.glob("*")]
+
+    monkeypatch.setattr(Path, "exists", exists)
+    with pytest.raises(SettingsError, match="are one file"):
+        statuses("in/{}.wav", "out/{}.wav")

@@ -12,7 +12,7 @@ from typing import Any
 
 import av
 
-from aec_cli.audio.ffmpeg.opening import fraction, open_container, runs_throughout
+from aec_cli.audio.ffmpeg.opening import fraction, open_container, read_twice, runs_throughout
 from aec_cli.audio.origin import Window
 from aec_cli.audio.timeline import MAX_GAP_S, MAX_OVERLAP_S
 
@@ -55,8 +55,13 @@ class Clock:
             for container in chain([first], map(open_container, later_parts)):
                 alike = _streams_alike(first, container)
                 self.broke_off |= not self._continuous <= alike
+                seams = set().union(*map(read_twice, container.streams))
                 for packet in container.demux():
-                    if packet.size and packet.stream_index in alike:
+                    if (
+                        packet.size
+                        and packet.stream_index in alike
+                        and not (packet.is_discard and packet.pos in seams)
+                    ):
                         yield packet
         except (av.FFmpegError, IndexError):  # PyAV's IndexError: a stream that the header did not list
             self.broke_off = True

@@ -16,7 +16,6 @@ from aec_cli.audio.ffmpeg.opening import (
 )
 from aec_cli.audio.metadata import tag_value, users_tags
 from aec_cli.audio.origin import Origin
-from aec_cli.audio.quoting import shell_path
 from aec_cli.audio.tracks import Track
 from aec_cli.errors import AecError
 
@@ -50,10 +49,9 @@ def unreadable(name: str, reason: str) -> AecError:
     """FFmpeg may take bare samples for anything, so for them its reason says nothing."""
     if not name.lower().endswith(HEADERLESS_EXTENSIONS):
         return AecError(f"{name} {reason}.")
-    command = f"ffmpeg -f s16le -ar 16000 -ac 1 -i {shell_path(name)} {shell_path(name + '.wav')}"
     return AecError(
-        f"{name} has no header to tell its rate, so convert it first; "
-        f"for 16-bit mono at a rate of 16000 Hz: {command}"
+        f"{name} has no header to tell its rate, so convert it first; if it is 16-bit mono, it is enough to "
+        "give it the extension .sln for 8 kHz, or .sln16 or .sln48 for those rates."
     )
 
 

@@ -1,5 +1,6 @@
 """The frames of one audio track, and what its container says about them."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ from aec_cli.audio.origin import Window
 
 MAX_PADDING_S = 0.3  # a stated duration may be off by a packet or two without anything being lost
 MAX_PACKET_FRAMES = 4_608  # where the codec states no size, as with Vorbis, PCM and ALAC
+_ITUNES_LENGTH = re.compile(r"(?: *[0-9A-Fa-f]+ ){3}([0-9A-Fa-f]+)")  # after the lead-in and the padding
 _FAMILIES_THAT_STAMP_EACH_PACKET = ("mov", "matroska", "flv")
 
 
@@ -22,6 +24,7 @@ class Decoder:
         # DTS can be lossless, but rarely is.
         self.is_lossless = bool(stream.codec_context.codec.lossless) and self.codec != "dts"
         self.bad_packets = self.hidden_packets = 0
+        self.undecoded_until_s: float | None = None  # the end of the latest packet, if it gave no sound
         self._coded_bytes, self._coded_s, self._tick_s = 0, 0.0, float(fraction(stream.time_base))
         # An AVI has no time stamps; FFmpeg guesses them from packet sizes, and sees gaps that are not there.
         self.stamps_are_true = self._family != "avi"
@@ -55,9 +58,11 @@ class Decoder:
         length_s = stream.duration * self._tick_s
         if self._family == "mov":  # whose length counts from the stream's start, not from its first sample
             length_s += (start_s(stream) or 0) - first_sample_s
+        if stated := _ITUNES_LENGTH.match(self._container.metadata.get("iTunSMPB", "")):
+            length_s = int(stated[1], 16) / rate
         excess = frames - round(length_s * rate)
         packet_frames = stream.codec_context.frame_size or MAX_PACKET_FRAMES
-        return excess if 0 < excess < min(packet_frames, frames) else 0
+        return excess if 0 < excess < min(packet_frames * (4 if stated else 1), frames) else 0
 
     def is_cut_short(self) -> bool:
         # Other containers' durations are guesses, as is an MP3's without the index that also sets its start.
@@ -71,8 +76,11 @@ class Decoder:
             frames = stream.decode(packet)
         except av.FFmpegError:
             self.bad_packets += 1
+            if packet and packet.pts is not None and self.stamps_are_true:
+                self.undecoded_until_s = (packet.pts + (packet.duration or 0)) * self._tick_s
             return
         for frame in frames:
+            self.undecoded_until_s = None
             frame.time_base = self._stream.time_base  # the frames that a flush yields have none
             # Where a file has no stamp for a packet, FFmpeg counts on at the rate that it saw first.
             rate_changed = self._stated_rate not in (0, frame.sample_rate)

@@ -36,7 +36,8 @@ class Encoder:
         self._end = self._position + sound.like.frames
         self._layout, options = USUAL_LAYOUTS.get(sound.channels, ""), {}
         if form.codec == "aac":
-            self._layout = _AAC_LAYOUTS[sound.channels]
+            is_surround = sound.channels > 2 and sound.like.layout.partition("(")[0] == self._layout
+            self._layout = self._layout if is_surround else _AAC_LAYOUTS[sound.channels]
         elif form.codec == "libopus" and sound.channels > 2:
             self._layout, options = f"{sound.channels} channels", _OPUS_UNRELATED_CHANNELS
         self.stream = add_sound_stream(output, form, self._rate, self._layout, sound.sample_format)

@@ -1,12 +1,15 @@
 """Read a finished output back, to name what did not arrive: a muxer drops what it cannot hold unasked."""
 
+import re
+from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import av
 
 from aec_cli.audio.ffmpeg.metadata_io import read_metadata
-from aec_cli.audio.ffmpeg.opening import fraction, is_cover, is_picture, open_container
+from aec_cli.audio.ffmpeg.opening import fraction, is_cover, is_picture, new_container, open_container
 from aec_cli.audio.metadata import Metadata, missing_keys, named_tags, tag_value, users_tags
 
 _COLOUR_FIELDS = ("color_primaries", "color_trc", "colorspace")
@@ -49,6 +52,8 @@ def _missing_from_stream(old: Any, new: Any) -> list[str]:
         old_aspect, new_aspect = (fraction(each.sample_aspect_ratio) or 1 for each in (old, new))
         if abs(new_aspect - old_aspect) * old.codec_context.width >= 1:  # Matroska rounds to whole pixels
             losses.append(f"the pixel aspect of {old_aspect.numerator}:{old_aspect.denominator}")
+        if _has_dolby_vision(old) and not _has_dolby_vision(new):
+            losses.append("Dolby Vision, which .mp4 keeps")
         for name in _COLOUR_FIELDS:
             if getattr(old.codec_context, name) not in (
                 _UNSPECIFIED_COLOUR,
@@ -57,3 +62,11 @@ def _missing_from_stream(old: Any, new: Any) -> list[str]:
             ):
                 return [*losses, "the colour data"]
     return losses
+
+
+def _has_dolby_vision(picture: Any) -> bool:
+    """PyAV does not show a stream's side data, but Matroska's header names it."""
+    with suppress(av.FFmpegError, ValueError), new_container(header := BytesIO(), "matroska") as output:
+        output.add_stream_from_template(picture, opaque=True)
+        output.start_encoding()
+    return bool(re.search(rb"dv[cvw]C", header.getvalue()))

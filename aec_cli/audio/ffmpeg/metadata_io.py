@@ -61,7 +61,7 @@ def read_metadata(container: Any) -> Metadata:
 
 
 def muxer_options(form: Format, metadata: Metadata) -> dict[str, str]:
-    options = {}
+    options = {"strict": "unofficial"} if form.container == "mp4" else {}  # or Dolby Vision is dropped
     if form.tagger == "aiff":
         options["write_id3v2"] = "1"
     if form.container == "mp4" and not form.holds_video:  # PyAV lets no cover into FFmpeg's own M4A muxer

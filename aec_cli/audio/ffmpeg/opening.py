@@ -11,20 +11,20 @@ import av
 
 from aec_cli.audio.storage import cause_of
 
+_IS_18 = av.__version__.startswith("18.")
 # PyAV 18 fails on a tag that is not UTF-8 unless it is told not to; 19 never does, and has no such argument.
-_LENIENT_TAGS: dict[str, Any] = (
-    {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
-)
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if _IS_18 else {}
 Disposition = av.stream.Disposition
 
 
 def open_container(file: Any, *, ignore_length: bool = False) -> Any:
     file.seek(0)
+    demuxer, rate = getattr(file, "coding", None) or (None, 0)
     # With no protocol allowed, a playlist that poses as a recording cannot open other files or addresses.
-    options = {"protocol_whitelist": "none"}
+    options = {"protocol_whitelist": "none"} | ({"sample_rate": str(rate)} if rate else {})
     if ignore_length:
         options["ignore_length"] = "1"
-    return av.open(file, "r", container_options=options, **_LENIENT_TAGS)
+    return av.open(file, "r", demuxer, container_options=options, **_LENIENT_TAGS)
 
 
 @contextmanager
@@ -69,8 +69,29 @@ def runs_throughout(stream: Any) -> bool:
 
 def has_cuts(stream: Any) -> bool:
     """Whether an edit list leaves out a stretch in the middle. The packets around it overlap in time."""
-    entries = stream.index_entries if family_of(stream.container) == "mov" else ()
-    return any(b.timestamp <= a.timestamp and (a.is_discard or b.is_discard) for a, b in pairwise(entries))
+    pairs = pairwise(_entries(stream))
+    overlaps = any(b.timestamp <= a.timestamp and (a.is_discard or b.is_discard) for a, b in pairs)
+    return overlaps and not read_twice(stream)
+
+
+def read_twice(stream: Any) -> set[int]:
+    """Where edits adjoin, FFmpeg reads the packets at the seam again, and hides them. Their places."""
+    entries = _entries(stream)
+    shown = [entry.pos for entry in entries if not entry.is_discard]
+    hidden = {
+        entry.pos for entry in entries if entry.is_discard and shown and shown[0] <= entry.pos <= shown[-1]
+    }
+    return hidden if hidden <= set(shown) and shown == sorted(set(shown)) else set()
+
+
+def is_misread(stream: Any) -> bool:
+    """For an empty edit, FFmpeg 8 plays the track's first packets again."""
+    shown = [entry.pos for entry in _entries(stream) if not entry.is_discard] if _IS_18 else []
+    return len(shown) > 1 and shown.count(shown[1]) > 1
+
+
+def _entries(stream: Any) -> list[Any]:
+    return list(stream.index_entries) if family_of(stream.container) == "mov" else []
 
 
 def codec_name(stream: Any) -> str:

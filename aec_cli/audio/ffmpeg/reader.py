@@ -8,14 +8,15 @@ from typing import Any
 import av
 import numpy as np
 
-from aec_cli.audio.ffmpeg.contents import unreadable
+from aec_cli.audio.ffmpeg.contents import HEADERLESS_EXTENSIONS, unreadable
 from aec_cli.audio.ffmpeg.decoder import Decoder
-from aec_cli.audio.ffmpeg.opening import open_container
+from aec_cli.audio.ffmpeg.opening import is_misread, open_container
 from aec_cli.audio.origin import Origin, Window
-from aec_cli.audio.recording import Decoded, check_limits, track_name
+from aec_cli.audio.recording import Decoded, NoSoundError, check_limits, track_name
 from aec_cli.audio.storage import Spool
 from aec_cli.audio.timeline import Timeline
 from aec_cli.audio.tracks import counted
+from aec_cli.errors import AecError
 
 # A decoder's sample format: the interleaved one that is spooled, its dtype, and the format that holds it.
 _SPOOLED_AS = {
@@ -44,27 +45,26 @@ def decode(origin: Origin, number: int, resources: ExitStack) -> Decoded:
                 frames = decoder.frames()
                 first = next(frames, None)
                 if first is None:
-                    raise _Undecodable("holds no samples that can be decoded")
+                    raise NoSoundError(f"{name} holds no samples that can be decoded.")
                 sound = sound or _Sound(name, spool, decoder, first, drop_overlaps=origin.has_picture)
                 sound.append(decoder, first, frames)
-        except (av.FFmpegError, _Undecodable) as error:
+        except (av.FFmpegError, NoSoundError) as error:
             if sound is None or window is parts[0]:
-                reason = str(error) if isinstance(error, _Undecodable) else "holds damaged audio"
-                raise unreadable(name, reason) from error
+                if isinstance(error, NoSoundError) and not name.lower().endswith(HEADERLESS_EXTENSIONS):
+                    raise
+                raise unreadable(name, "holds damaged audio") from error
             sound.is_damaged = True
     assert sound is not None
     return sound.decoded(origin)
-
-
-class _Undecodable(Exception):
-    """Its text can follow the name of the file."""
 
 
 def _decoder(container: Any, number: int, name: str, later_parts: list[Window]) -> Decoder:
     streams = container.streams.audio
     codec = streams[number - 1].codec_context if number <= len(streams) else None
     if codec is None:
-        raise _Undecodable("holds audio in an encoding that cannot be decoded")
+        raise NoSoundError(f"{name} holds audio in an encoding that cannot be decoded.")
+    if is_misread(streams[number - 1]):
+        raise AecError(f"{name} has an empty edit, which PyAV 18 misreads; install on Python 3.12 or later.")
     if codec.sample_rate:  # some streams reveal it only with their first frame
         check_limits(name, codec.sample_rate, codec.layout.nb_channels)
     return Decoder(container, streams[number - 1], later_parts)
@@ -98,6 +98,8 @@ class _Sound:
             breaks = decoder.bad_packets + decoder.hidden_packets
             self._timeline.place(block, time_s, after_break=breaks != known_breaks)
             known_breaks = breaks
+        if decoder.undecoded_until_s and not decoder.is_cut_short():  # as AMR's silence is to PyAV 18
+            self._timeline.place(block[:0], decoder.undecoded_until_s, after_break=True)
         self._timeline.end_part()
         part_frames = self._timeline.frames - earlier_frames
         padding_frames = decoder.padding_frames(first_sample_s, part_frames, self._rate)
@@ -116,6 +118,7 @@ class _Sound:
             start_s=self._timeline.start_s - origin.beginning_s,
             cut_short=self._cut_short,
             channel_bit_rate=self._decoder.lossy_bit_rate() / self._channels,
+            layout="" if self._decoder.is_lossless else self._layout.name,
             copyable_codec=self._decoder.codec if is_plain else None,
             warnings=warnings,
         )

@@ -82,7 +82,9 @@ class TaggedPictureCopy(PictureCopy):
 
     def _add_stream(self, form: Format) -> Any:
         new = super()._add_stream(form)
-        new.codec_context.codec_tag = self.old.codec_context.codec_tag
+        # Other containers have no tag, and Apple's players take only this one.
+        lacks_tag = codec_name(self.old) == "hevc" and family_of(self.old.container) != "mov"
+        new.codec_context.codec_tag = "hvc1" if lacks_tag else self.old.codec_context.codec_tag
         return new
 
 

@@ -103,6 +103,9 @@ class FfmpegWriter:
                     self._notes.remark(
                         f"cannot hold {stream_name(old)} as it is, so it was converted {change}"
                     )
+            elif old.index in chosen and old.type == "audio" and not old.codec_context:
+                reason = "which cannot be cleaned, as a phone's spatial audio cannot; players may prefer it"
+                self._notes.remark(f"leaves out {stream_name(old)}, {reason}")
             elif old.index in chosen:
                 self._notes.losses.append(stream_name(old))
         clock = Clock(source, plan.origin.parts()[1:])

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import TypeVar
 
 from aec_cli import limits
 from aec_cli.audio.destination import input_identity
 from aec_cli.audio.reading import AudioFile, Recording, open_file
-from aec_cli.engine.files.track_choice import check_tracks_differ, picks_two_channels
+from aec_cli.audio.tracks import listed
 from aec_cli.engine.job import GivenTrack, Job, Role
 from aec_cli.errors import SettingsError
 from aec_cli.settings import Settings, listed_values
@@ -53,10 +53,7 @@ def track_of(recording: Recording, role: Role = Role.EITHER, near: Recording | N
 
 
 @contextmanager
-def open_input_files(
-    names: InputNames, settings: Settings, output: FileName | None = None
-) -> Iterator[InputFiles]:
-    """`output` is only for the command that a refusal suggests."""
+def open_input_files(names: InputNames, settings: Settings) -> Iterator[InputFiles]:
     far_picks = far_files_and_tracks(names.fars, settings)
     with ExitStack() as stack:
         opened: dict[Hashable, AudioFile] = {}
@@ -67,9 +64,6 @@ def open_input_files(
                 opened[identity] = stack.enter_context(open_file(name))
             return opened[identity]
 
-        for name, track in far_picks:
-            if file_at(name) is file_at(names.mic):
-                check_tracks_differ(file_at(name), names.mic, output, replace(settings, far_track=track))
         fars = list(dict.fromkeys(file_at(name).recording(track) for name, track in far_picks))
         mic = file_at(names.mic).recording(settings.mic_track)
         near, echo_path = (
@@ -77,8 +71,8 @@ def open_input_files(
         )
         if near is not None and near.channels == mic.channels:
             near = near.select(settings.mic_channel)
-        is_own_far_end = mic in fars and not picks_two_channels(settings)
-        warnings = (_own_far_end_warning(mic),) if is_own_far_end else ()
+        picks_two_channels = len({settings.far_channel, settings.mic_channel} - {None}) == 2
+        warnings = (_own_far_end_warning(mic),) if mic in fars and not picks_two_channels else ()
         fars, mic = [far.select(settings.far_channel) for far in fars], mic.select(settings.mic_channel)
         tracks = [GivenTrack(far, Role.FAR_END, start_s=far.start_s) for far in fars]
         tracks.append(GivenTrack(mic, Role.MICROPHONE, near, start_s=mic.start_s))
@@ -110,4 +104,9 @@ def check_far_count(count: int) -> None:
 
 def _own_far_end_warning(mic: Recording) -> str:
     once = Wording("name it only once", "give None as the far end")
+    if len(mic.origin.tracks) > 1:  # the user meant two of them, and would get silence
+        tracks = f"its file's audio tracks are {listed(mic.origin.tracks)}, so pick two with "
+        picks = option("mic_track"), " and ", option("far_track")
+        twice = f"{mic.name} cannot be both the microphone and the far end; "
+        raise SettingsError(sentence(twice, tracks, *picks, ", or ", once, " to have them found."))
     return sentence(f"{mic.name} is its own far end; ", once, " to have the echo within it found.")

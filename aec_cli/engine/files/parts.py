@@ -44,19 +44,22 @@ def open_parts(names: InputNames, settings: Settings) -> Iterator[InputFiles]:
 
 def _parts(file: AudioFile, settings: Settings) -> tuple[dict[Pick, Role], OneFile]:
     """The picked parts, and unless both sides are picked, all the others of the same kind."""
-    usual = settings.mic_track or default_track(file.tracks).number
+    tracks = file.tracks
+    if not (settings.mic_track and settings.far_track):
+        tracks = tuple(file.tracks[each.track - 1] for each in file.recordings())
+    usual = settings.mic_track or default_track(tracks).number
     mics: list[Pick] = [(usual, settings.mic_channel)] if settings.mic_track or settings.mic_channel else []
     far_tracks = list(dict.fromkeys(listed_values(settings.far_track))) or (
         [usual] if settings.far_channel else []
     )
     fars: list[Pick] = [(track, settings.far_channel) for track in far_tracks]
-    are_channels = len(file.tracks) == 1 or (settings.far_channel is not None and far_tracks == [usual])
+    are_channels = len(tracks) == 1 or (settings.far_channel is not None and far_tracks == [usual])
     if are_channels:
         # To pick the one track says nothing of its channels.
         mics, fars = ([pick for pick in picks if pick != (usual, None)] for picks in (mics, fars))
         others: list[Pick] = [(usual, channel + 1) for channel in range(file.recording(usual).channels)]
     else:
-        others = [(each.number, None) for each in file.tracks if each.number not in dict([*mics, *fars])]
+        others = [(each.number, None) for each in tracks if each.number not in dict([*mics, *fars])]
     if any(mic == far or (mic[0] == far[0] and None in (mic[1], far[1])) for mic, far in product(mics, fars)):
         raise SettingsError(f"The same part of {file.name} cannot be both the microphone and the far end.")
     picks = sorted(
@@ -73,7 +76,8 @@ def each_for_itself(wholes: list[Recording], is_bleed: bool) -> tuple[Job, list[
     if len(wholes) == 1:
         parts = [part_of(wholes[0], channel + 1) for channel in range(wholes[0].channels)]
     if not is_bleed and all(each.origin is origin for each in wholes):
-        one_file = OneFile(origin.name, len(wholes) == 1, default_track(origin.tracks).number - 1)
+        tracks = [origin.tracks[each.track - 1] for each in wholes]
+        one_file = OneFile(origin.name, len(wholes) == 1, tracks.index(default_track(tracks)))
     return Job(list(map(track_of, parts)), one_file, is_bleed=is_bleed), parts
 
 
@@ -85,12 +89,14 @@ def part_of(track: Recording, channel: int | None) -> Recording:
 
 
 def reassembled(whole: Recording, results: Mapping[Recording, Source]) -> Source:
-    """A track of a file, from the results for it or for some of its channels."""
+    """A track of a file, from the results for it or for some of its channels. Untouched, it is itself."""
     by_channel = {
         part.channel: result
         for part, result in results.items()
-        if part.origin is whole.origin and part.track == whole.track
+        if part.origin is whole.origin and part.track == whole.track and result is not part
     }
+    if not by_channel:
+        return whole
     return by_channel.get(None) or Stack(
         [by_channel.get(k + 1) or whole.select(k + 1) for k in range(whole.channels)]
     )
@@ -113,7 +119,8 @@ def same_file_again(
         ]
     wholes = [file.recording(number) for number in numbers]
     results = {each: cleaning.result(part) for part, each in enumerate(recordings)}
-    return open_tracks_output(path, wholes), [reassembled(whole, results) for whole in wholes], warnings
+    sounds = [reassembled(whole, results) for whole in wholes]
+    return open_tracks_output(path, wholes, untouched=sounds), sounds, warnings
 
 
 def echoing_mix_warnings(cleaning: Cleaning) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from aec_cli.audio.formats import format_of
-from aec_cli.audio.writing import Output, check_destination, open_output
+from aec_cli.audio.writing import Output, check_destination, open_output, open_tracks_output
 from aec_cli.dsp.source import Source
 from aec_cli.engine.cleaning import cleaning
 from aec_cli.engine.files.inputs import FileName, InputFiles, InputNames, open_input_files
@@ -51,9 +51,9 @@ def cancel_named_files(
     paths = [each.output for each in wanted if each.output is not None]
     for path in paths:
         check_destination(path, names.given())
-    shared, sole_output = wanted[0].settings, wanted[0].output if len(wanted) == 1 else None
+    shared = wanted[0].settings
     working, writing = progress.split([1, WRITING_WORK])
-    with open_input_files(names, shared, sole_output) if names.fars else open_parts(names, shared) as inputs:
+    with open_input_files(names, shared) if names.fars else open_parts(names, shared) as inputs:
         like = inputs.file.recording(inputs.recordings[0].track) if inputs.file else inputs.recordings[-1]
         for path in paths:
             check_output(path, like, mix_channels(inputs.recordings) if shared.mix else None)
@@ -97,4 +97,5 @@ def _finished(inputs: InputFiles, result: Cleaning, path: FileName) -> tuple[Out
         return open_output(path, like, mix_channels=mix.channels), [mix], mix.warnings
     if inputs.file:
         return same_file_again(inputs.file, inputs.recordings, result, path)
-    return open_output(path, inputs.recordings[-1]), [result.tracks[0].result], []
+    sounds = [result.tracks[0].result]
+    return open_tracks_output(path, inputs.recordings[-1:], untouched=sounds), sounds, []

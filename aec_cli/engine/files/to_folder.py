@@ -90,7 +90,7 @@ def clean_open_files(
                 likes[whole] = whole.moved(placed.lead_s, placed.sound.frames)
         for file, step in zip(files, writing.split([1] * len(files)), strict=True):
             output = unfinished.enter_context(
-                open_tracks_output(file.path, [likes[each] for each in file.tracks])
+                open_tracks_output(file.path, [likes[each] for each in file.tracks], sounds.values())
             )
             write_tracks(output, [sounds[each] for each in file.tracks], step)
             outputs |= dict.fromkeys(file.tracks, output)

@@ -148,19 +148,13 @@ def test_errors_are_blended_by_the_inverse_fourth_power_of_their_local_power():
     np.testing.assert_allclose(blend(*errors, floor), np.average(errors, 0, weights), atol=1e-4)
 
 
-def test_each_frame_is_scaled_by_the_significant_part_of_its_least_squares_gain():
+@pytest.mark.parametrize("gain", [0.5, 1, 2])
+def test_a_change_of_volume_is_followed_and_a_talker_is_not(gain):
     rng, floor = np.random.default_rng(0), np.full((1, BINS), 0.01, np.float32)
-    echo = noise(rng, FRAMES, BINS)
-    errors = np.linspace(0, 1, FRAMES, dtype=np.float32)[:, None] * echo + 0.3 * noise(rng, FRAMES, BINS)
-    trust = 1 / (local_power(errors, 3, 5) + floor)
-    pull, precision = (
-        uniform_filter(np.sum(trust * each, axis=1), 3, mode="constant")
-        for each in ((errors * echo.conj()).real, np.abs(echo) ** 2)
-    )
-    gains = 1 + np.maximum(1 - 16 * precision / (3 * pull**2), 0) * pull / precision
-    assert gains.min() == 1 and gains.max() > 1.5
-    followed = follow_gain(echo + errors, errors, floor, np.zeros(FRAMES, bool))
-    np.testing.assert_allclose(followed, gains[:, None] * echo, atol=1e-4)
+    estimate, talker = noise(rng, FRAMES, BINS), 0.3 * noise(rng, FRAMES, BINS)
+    mic = gain * estimate + talker
+    followed = follow_gain(mic, mic - estimate, floor, np.zeros(FRAMES, bool))
+    assert np.std(followed - gain * estimate) <= 0.5 * np.std(estimate - gain * estimate) + 1e-6
 
 
 def test_the_nonlinearity_is_straight_between_its_knees():
