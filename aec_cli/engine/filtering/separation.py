@@ -32,7 +32,7 @@ GATE_WORK = 0.4  # in runs of the filter, for the progress bar
 GATES_AT_ONCE = 2  # segments; more costs memory
 ROOM_MARGIN_DB = 6.0  # of a room's resonances over its mean gain; more makes holes in the gated voice
 # An error goes round the loop of two rooms, and fades slowly where both resonate.
-MOST_FURTHER_ROUNDS, SETTLED_SHARE = 2, 0.005
+MOST_FURTHER_ROUNDS, SETTLED_SHARE = 4, 0.005
 LEAST_LEAD_NATS = 0.1  # for the track as recorded, which gains up to 0.05 by predicting the talker a little
 FLOOR_SHARE = 1e-6  # of a cell's mean power at unit level; keeps digital silence from deciding a trial
 
