@@ -7,6 +7,7 @@ Across a table, a microphone hears the other person alone, which those results s
 have played that, or else the other's whole track, its echo included. A trial tells which.
 """
 
+import math
 from contextlib import closing
 from dataclasses import replace
 
@@ -32,7 +33,7 @@ GATE_WORK = 0.4  # in runs of the filter, for the progress bar
 GATES_AT_ONCE = 2  # segments; more costs memory
 ROOM_MARGIN_DB = 6.0  # of a room's resonances over its mean gain; more makes holes in the gated voice
 # An error goes round the loop of two rooms, and fades slowly where both resonate.
-MOST_FURTHER_ROUNDS, SETTLED_SHARE = 4, 0.005
+MOST_FURTHER_ROUNDS, SETTLED_SHARE = 4, 3e-4
 LEAST_LEAD_NATS = 0.1  # for the track as recorded, which gains up to 0.05 by predicting the talker a little
 FLOOR_SHARE = 1e-6  # of a cell's mean power at unit level; keeps digital silence from deciding a trial
 
@@ -63,15 +64,15 @@ class Separation:
         gating, first_round = progress.split([GATE_WORK, 1])
         for index, step in zip(members, gating.split([1] * len(members)), strict=True):
             self._keep(index, self._gate(index, members[index], step))
-        self._round(heard, first_round)
+        changes = [self._round(heard, first_round)]
         is_a_call = any(self._through_a_call(members[index]) for index in heard)
         # Those that are not cleaned themselves get no last round.
-        change = self._round([k for k in heard if is_a_call or k not in plan.echoes], Progress())
+        changes.append(self._round([k for k in heard if is_a_call or k not in plan.echoes], Progress()))
         listeners = [index for index in members if index in plan.echoes]
         self._hears_versions = {k: self._heard_versions(self._members[k], plan) for k in listeners}
         for _ in range(MOST_FURTHER_ROUNDS):
-            if is_a_call and change > SETTLED_SHARE and any(self._hears_versions.values()):
-                change = self._round(heard, Progress())
+            if is_a_call and any(self._hears_versions.values()) and _is_still_settling(*changes[-2:]):
+                changes.append(self._round(heard, Progress()))
         return set(members)
 
     def prepared(self, index: int, aligned: AlignedMic) -> AlignedMic:
@@ -189,6 +190,14 @@ def members_of(plan: Plan) -> dict[int, AlignedMic]:
             if each.index in members or each.holds_the_talker:
                 members[index] = aligned
     return dict(sorted(members.items()))
+
+
+def _is_still_settling(earlier: float, latest: float) -> bool:
+    """The rounds' changes shrink as a geometric series, whose rest is the error that they would remove."""
+    if latest >= earlier:
+        return False
+    ratio = math.sqrt(latest / earlier)
+    return latest * (ratio / (1 - ratio)) ** 2 > SETTLED_SHARE
 
 
 def _power(source: Source) -> float:
