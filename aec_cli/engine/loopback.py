@@ -43,7 +43,10 @@ def why_no_loopback(graph: PathGraph, listener: int, run: FilterRun) -> Wording 
         if not energies.keeps_a_voice():
             return sentence(f"{mic} holds next to nothing but the sound of {far}, so it is left untouched")
         pair = TrackPair.of(graph.tracks[reference.index], replace(run.aligned.mic, source=run.cleaned))
-        if reference.is_across_a_table or _is_in_the_room(pair, reference.time_map, energies.kept_s()):
+        if reference.is_across_a_table or (
+            not _is_a_call(graph, reference.index, listener)
+            and _is_in_the_room(pair, reference.time_map, energies.kept_s())
+        ):
             return sentence(
                 f"{mic} and {far} hear each other, as two microphones in one room do, so {mic} is left "
                 "untouched. If that is bleed, ",
@@ -51,6 +54,12 @@ def why_no_loopback(graph: PathGraph, listener: int, run: FilterRun) -> Wording 
                 " removes it",
             )
     return None
+
+
+def _is_a_call(graph: PathGraph, source: int, listener: int) -> bool:
+    """Whether the talker comes back later than across any room. A held vowel would then pass for bleed."""
+    there, back = graph.between(source, listener), graph.between(listener, source)
+    return bool(there and back and there.own.later_than(back.own.mirrored()) > 2 * ACROSS_A_ROOM_S)
 
 
 def _is_in_the_room(pair: TrackPair, time_map: TimeMap, talks_s: np.ndarray) -> bool:

@@ -229,3 +229,23 @@ def test_a_return_path_that_the_search_missed_does_not_make_a_caller_pass_for_a_
         mended = with_what_the_wanted_hid(misled, 120, pool)
     assert misled.wanted and not mended.wanted
     assert [each.time_map.delay_s(0) for each in mended.paths] == pytest.approx([delay_s] * 2, abs=1e-3)
+
+
+@pytest.mark.parametrize("return_s", [0.15, 0.2, 0.3])
+def test_a_held_note_that_comes_back_through_a_call_is_no_second_microphone(return_s):
+    wanted, times_s = remote(2, 0)[0], np.arange(at(SECONDS)) / RATE
+    phase = 2 * np.pi * np.cumsum(140 + 25 * (times_s // 6)) / RATE
+    wanted[1] = wanted[1] + (times_s % 6 > 3) * sum(0.02 * np.sin(k * phase) for k in range(1, 15))
+    echoes = [0.3 * play(wanted[1 - k], room(k, delay_s)) for k, delay_s in enumerate([return_s, 0.04])]
+    out = aec_cli.cancel(None, np.add(wanted, echoes).T, RATE)[0]
+    assert ratio_db(echoes[1], out[:, 1] - wanted[1]) > 10
+
+
+@pytest.mark.parametrize("gain", [0.08, 0.15])
+def test_a_call_that_sends_a_faint_echo_on_is_known_too(gain):
+    wanted = np.array(remote(2, 0)[0])
+    echoes = 0 * wanted
+    for _ in range(4):
+        echoes = np.array([gain * play((wanted + echoes)[1 - k], room(k, 0.3 - 0.2 * k)) for k in range(2)])
+    outs = aec_cli.cancel_each(list(wanted + echoes), RATE)[0]
+    assert min(ratio_db(echoes[k], outs[k] - wanted[k]) for k in range(2)) > 24

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from aec_cli.dsp.levels import survey
-from aec_cli.dsp.maps import power
+from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.segments import HOP_S, Segment, TalkState, read_excerpt
 from aec_cli.dsp.source import Difference, Source
 from aec_cli.dsp.stft import fast_hop, stft
@@ -34,7 +34,9 @@ GATES_AT_ONCE = 2  # segments; more costs memory
 ROOM_MARGIN_DB = 6.0  # of a room's resonances over its mean gain; more makes holes in the gated voice
 # An error goes round the loop of two rooms, and fades slowly where both resonate.
 MOST_FURTHER_ROUNDS, SETTLED_SHARE = 4, 3e-4
-LEAST_LEAD_NATS = 0.1  # for the track as recorded, which gains up to 0.05 by predicting the talker a little
+# In one cell. The track as recorded gains less than this in many, by predicting the talker a little.
+CHANCE_NATS = math.log(4)
+LEAST_ODDS = 5.0  # for the track as recorded; where that is right they pass 40, and else they reach 1
 FLOOR_SHARE = 1e-6  # of a cell's mean power at unit level; keeps digital silence from deciding a trial
 
 
@@ -141,19 +143,21 @@ class Separation:
             member.signals().segments, key=lambda each: np.sum((each.start < frames) & (frames < each.stop))
         )
         with_versions, as_recorded = (
-            self._mean_log_power(member.with_versions(versions), segment)
+            self._log_powers(member.with_versions(versions), segment)
             for versions in (self._versions, self._at_the_table(member))
         )
-        return with_versions < as_recorded + LEAST_LEAD_NATS
+        leads = as_recorded - with_versions
+        in_favour, against = (np.maximum(sign * leads - CHANCE_NATS, 0).sum() for sign in (1, -1))
+        return bool(against <= LEAST_ODDS * in_favour)
 
-    def _mean_log_power(self, aligned: AlignedMic, segment: Segment) -> float:
-        """Of what the filter leaves. The suppressor would hide the difference."""
+    def _log_powers(self, aligned: AlignedMic, segment: Segment) -> np.ndarray:
+        """Of each cell that the filter leaves. The suppressor would hide the difference."""
         signals = replace(aligned.signals(), segments=[segment])
         canceller = create_canceller(Settings(suppress="off"), signals, self._pool, None)
         pipeline = Pipeline(signals, canceller, "off", self._pool)
         (removal,) = pipeline.removals()
         left = power(stft(removal.centred_mic[0] - removal.removed[0], pipeline.hop // 2))
-        return float(np.log(left + FLOOR_SHARE * pipeline.hop).mean())
+        return np.log(smooth(left, 3, 3) + FLOOR_SHARE * pipeline.hop)
 
     def _gate(self, index: int, member: AlignedMic, progress: Progress) -> CleanedTrack:
         """Notes its talk states, and returns it with only its owner's cells."""
