@@ -53,11 +53,7 @@ class Plan:
         if self.job.is_named(path.source, path.listener):
             return True
         are_channels = self.job.one_file is not None and self.job.one_file.are_channels
-        if (
-            not path.judgement.is_certain
-            or path.judgement.is_mix
-            or (are_channels and are_stereo(self.graph, path))
-        ):
+        if not path.is_certain or path.judgement.is_mix or (are_channels and are_stereo(self.graph, path)):
             return False
         # The microphones of an array are so alike that one passes for a mix of the others.
         ends = [path.source] if are_channels else [path.source, path.listener]
@@ -69,7 +65,7 @@ class Plan:
 
     def ties(self) -> list[Path]:
         """The paths by which one track can be placed against another."""
-        return [each for each in self.graph.paths if each.judgement.is_certain or self.is_an_echo(each)]
+        return [each for each in self.graph.paths if each.is_certain or self.is_an_echo(each)]
 
     def truth(self, listener: int, heard: Sequence[int]) -> Truth:
         """Of the track as the graph has it."""

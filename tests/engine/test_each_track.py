@@ -249,3 +249,11 @@ def test_a_call_that_sends_a_faint_echo_on_is_known_too(gain):
         echoes = np.array([gain * play((wanted + echoes)[1 - k], room(k, 0.3 - 0.2 * k)) for k in range(2)])
     outs = aec_cli.cancel_each(list(wanted + echoes), RATE)[0]
     assert min(ratio_db(echoes[k], outs[k] - wanted[k]) for k in range(2)) > 24
+
+
+@pytest.mark.parametrize(("at_s", "again_s"), [(3.3, 8.4), (12.5, 1.3), (7.4, 18.7)])
+def test_one_short_sound_that_two_tracks_share_is_no_path(at_s, again_s):
+    tracks, click = remote(2, 0)[0], 900 * hiss(at(0.25), 7)
+    tracks[0][at(at_s) :][: len(click)] += click
+    tracks[1][at(again_s) :][: len(click)] += 0.5 * play(click, room(0, 0.001))
+    np.testing.assert_array_equal(aec_cli.cancel_each(tracks, RATE)[0], tracks)

@@ -27,6 +27,11 @@ class Link:
     foreign: tuple[Candidate, ...]  # all else between the two tracks, the secondary paths too
     candidates: tuple[Candidate, ...]  # all between the two tracks, before any were joined
 
+    @property
+    def is_certain(self) -> bool:
+        """Among many pairs of tracks, some block of one matches another by chance."""
+        return self.judgement.is_certain and self.own.blocks() > 1
+
     def joins(self, one: int, other: int) -> bool:
         return {self.source, self.listener} == {one, other}
 
