@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from aec_cli.alignment.direction.decision import Reason
+from aec_cli.alignment.direction.relations import is_round_trip
 from aec_cli.alignment.gain import gain_under_talk_db
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
@@ -71,17 +72,16 @@ def with_what_the_wanted_hid(graph: PathGraph, max_delay_s: float, pool: ThreadP
     """
     found = {}
     for link in graph.wanted:
-        if link.judgement.is_mix or any(each.joins(link.source, link.listener) for each in graph.paths):
+        is_alone = sum(each.joins(link.source, link.listener) for each in (*graph.paths, *graph.wanted)) == 1
+        if link.judgement.is_mix or not is_alone:
             continue
         listener = graph.tracks[link.listener].source
         heard_s = union((at_s - BLOCK_S / 2, at_s + BLOCK_S / 2) for at_s in link.own.times_s.tolist())
         rest = AlignedSource(listener, TimeMap.fixed(0).without(heard_s), listener)
         peaks = search_residual(graph, link.source, link.listener, rest, max_delay_s, pool)
-        returned = [
-            each for each in peaks if each.later_than(link.own.nearest(each.time_s).line()) < -KNOWN_S
-        ]
-        if returned:
-            found[link.source, link.listener] = returned
+        returns = [each for each in find_candidates(peaks, 0) if is_round_trip(link.own, each)]
+        if joined(returns).blocks() >= CLEAR_BLOCKS:
+            found[link.source, link.listener] = list(joined(returns).estimates)
     return graph.with_missed(found, pool) if found else graph
 
 

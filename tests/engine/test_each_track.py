@@ -13,6 +13,8 @@ from aec_cli.alignment.paths import find_paths
 from aec_cli.alignment.residual import with_what_the_wanted_hid
 from aec_cli.dsp.levels import survey
 from aec_cli.dsp.source import ArraySource
+from aec_cli.engine.job import GivenTrack, Job, Role
+from aec_cli.engine.plan import Plan
 from aec_cli.engine.timeline import ClockLine
 from aec_cli.metrics.erle import Energies
 from aec_cli.runtime.progress import Progress
@@ -251,9 +253,13 @@ def test_a_call_that_sends_a_faint_echo_on_is_known_too(gain):
     assert min(ratio_db(echoes[k], outs[k] - wanted[k]) for k in range(2)) > 24
 
 
-@pytest.mark.parametrize(("at_s", "again_s"), [(3.3, 8.4), (12.5, 1.3), (7.4, 18.7)])
-def test_one_short_sound_that_two_tracks_share_is_no_path(at_s, again_s):
-    tracks, click = remote(2, 0)[0], 900 * hiss(at(0.25), 7)
-    tracks[0][at(at_s) :][: len(click)] += click
-    tracks[1][at(again_s) :][: len(click)] += 0.5 * play(click, room(0, 0.001))
-    np.testing.assert_array_equal(aec_cli.cancel_each(tracks, RATE)[0], tracks)
+def test_one_block_that_two_tracks_share_is_no_path_unless_the_sides_are_named():
+    far, mic = np.add(*remote(2, 1))[::-1]
+    sources = [ArraySource(each[:, None], RATE, "") for each in (far, mic)]
+    with ThreadPool(1) as pool:
+        whole = find_paths(list(map(survey, sources)), 120, pool, Progress())
+        peak = replace(whole.paths[0].own.clearest[0], post_peak_db=4)
+        graph = replace(whole, observations={}).with_missed({(0, 1): [peak]}, pool)
+    assert graph.paths[0].judgement.is_certain
+    for roles, listeners in ([Role.EITHER] * 2, []), ([Role.FAR_END, Role.MICROPHONE], [1]):
+        assert list(Plan(Job(list(map(GivenTrack, sources, roles))), Settings(), graph).echoes) == listeners
