@@ -131,7 +131,7 @@ def _worth_reading(drift: float) -> float:
 def _coarse_drift(guides: np.ndarray, chapter: np.ndarray) -> float:
     """The median slope between guides some seconds apart, which a few jumps do not move."""
     near = guides[(guides[:, 0] > (chapter[0] - 8) * BLOCK_S) & (guides[:, 0] < (chapter[-1] + 8) * BLOCK_S)]
-    slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in combinations(near, 2) if b[0] - a[0] < 9]
+    slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in combinations(near, 2) if 0 < b[0] - a[0] < 9]
     slopes = [slope for slope in slopes if abs(slope) < 1.5 * MAX_DRIFT]
     return float(np.median(slopes)) if slopes else 0.0
 
