@@ -18,7 +18,7 @@ class Origin:
     part_edges: tuple[int, ...]  # from 0 to its size, by way of each seam if it is several files end to end
     header: Header
     tracks: tuple[Track, ...]
-    coding: tuple[str, int] | None = None  # FFmpeg's demuxer and the rate, where only the name tells them
+    coding: tuple[str, int] | None = None  # FFmpeg's demuxer, and any rate that it needs, from the name
     has_picture: bool = False
     has_named_tracks: bool = False  # unlike in FLAC or MP3, where a title is the whole file's
     beginning_s: float = 0.0  # the earliest time stamp: a transport stream's may be hours

@@ -25,7 +25,7 @@ STDIN_FD = 0
 CODINGS = {
     ".ulaw": ("mulaw", 8_000),
     ".alaw": ("alaw", 8_000),
-    ".g722": ("g722", 16_000),
+    ".g722": ("g722", 0),
     ".gsm": ("gsm", 8_000),
 }
 CODINGS |= {".sln": ("s16le", 8_000)} | {f".sln{khz}": ("s16le", 1_000 * khz) for khz in (12, 16, 24, 32, 48)}

@@ -69,7 +69,10 @@ def test_an_empty_track_is_passed_over(tmp_path):
 def test_hevc_gets_the_tag_that_apples_players_want(tmp_path, source, target):
     invert(hevc_film(tmp_path / source), tmp_path / target)
     with av.open(str(tmp_path / target)) as written:
-        assert written.streams.video[0].codec_tag == "hvc1" and len(list(written.decode(video=0))) >= 10
+        assert (
+            written.streams.video[0].codec_context.codec_tag == "hvc1"
+            and len(list(written.decode(video=0))) >= 10
+        )
 
 
 @pytest.mark.parametrize(("target", "is_kept"), [("b.mp4", True), ("b.mkv", True), ("b.mov", False)])
@@ -123,7 +126,8 @@ def test_amr_keeps_the_silence_at_its_end(tmp_path):
 
 
 def test_an_m4a_is_as_long_as_its_itunes_tag_says(tmp_path):
-    source = save_film(tmp_path / "a.m4a", [Take(sweep(1), "aac")], None, options={"use_editlist": "0"})
+    whole_packets = np.pad(sweep(1), ((0, 384), (0, 0)))
+    source = save_film(tmp_path / "a.m4a", [Take(whole_packets, "aac")], None, options={"use_editlist": "0"})
 
     def box(name, body):
         return struct.pack(">I4s", 8 + len(body), name) + body
@@ -165,4 +169,4 @@ def test_surround_aac_keeps_its_layout(tmp_path):
         output.mux(stream.encode(frame) + stream.encode(None))
     invert(source, tmp_path / "b.mp4")
     with av.open(str(tmp_path / "b.mp4")) as written:
-        assert written.streams.audio[0].layout.name == "5.1"
+        assert written.streams.audio[0].codec_context.layout.name == "5.1"

@@ -55,13 +55,12 @@ class Clock:
             for container in chain([first], map(open_container, later_parts)):
                 alike = _streams_alike(first, container)
                 self.broke_off |= not self._continuous <= alike
-                seams = set().union(*map(read_twice, container.streams))
+                seams, begun = set().union(*map(read_twice, container.streams)), set()
                 for packet in container.demux():
-                    if (
-                        packet.size
-                        and packet.stream_index in alike
-                        and not (packet.is_discard and packet.pos in seams)
-                    ):
+                    is_repeat = packet.is_discard and packet.pos in seams and packet.stream_index in begun
+                    if not packet.is_discard:
+                        begun.add(packet.stream_index)
+                    if packet.size and packet.stream_index in alike and not is_repeat:
                         yield packet
         except (av.FFmpegError, IndexError):  # PyAV's IndexError: a stream that the header did not list
             self.broke_off = True

@@ -78,10 +78,9 @@ def read_twice(stream: Any) -> set[int]:
     """Where edits adjoin, FFmpeg reads the packets at the seam again, and hides them. Their places."""
     entries = _entries(stream)
     shown = [entry.pos for entry in entries if not entry.is_discard]
-    hidden = {
-        entry.pos for entry in entries if entry.is_discard and shown and shown[0] <= entry.pos <= shown[-1]
-    }
-    return hidden if hidden <= set(shown) and shown == sorted(set(shown)) else set()
+    hidden = {entry.pos for entry in entries if entry.is_discard and shown and entry.pos <= shown[-1]}
+    inner = {pos for pos in hidden if pos >= shown[0]}  # the others are the lead-in
+    return hidden if inner and inner <= set(shown) and shown == sorted(set(shown)) else set()
 
 
 def is_misread(stream: Any) -> bool:
