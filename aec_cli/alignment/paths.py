@@ -1,6 +1,7 @@
 """Among any number of tracks: which hears which, along what time map, how certainly, and why."""
 
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -61,6 +62,10 @@ class PathGraph:
         """At unit levels. The listener's talker can only raise a reading, so the lower of two is truer."""
         pair = TrackPair.of(self.tracks[link.source], self.tracks[link.listener])
         return min(link.own.gain_db, gain_under_talk_db(pair, link.own.clearest[:FITTED_BLOCKS]))
+
+    def levels_db(self, link: Link) -> float:
+        """What turns a gain at unit levels into one between the files."""
+        return 20 * math.log10(self.tracks[link.listener].level / self.tracks[link.source].level)
 
     def wanted_between(self, one: int, other: int) -> list[Link]:
         return [each for each in self.wanted if each.joins(one, other)]

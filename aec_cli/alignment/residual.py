@@ -79,9 +79,9 @@ def with_what_the_wanted_hid(graph: PathGraph, max_delay_s: float, pool: ThreadP
         heard_s = union((at_s - BLOCK_S / 2, at_s + BLOCK_S / 2) for at_s in link.own.times_s.tolist())
         rest = AlignedSource(listener, TimeMap.fixed(0).without(heard_s), listener)
         peaks = search_residual(graph, link.source, link.listener, rest, max_delay_s, pool)
-        returns = [each for each in find_candidates(peaks, 0) if is_round_trip(link.own, each)]
-        if joined(returns).blocks() >= CLEAR_BLOCKS:
-            found[link.source, link.listener] = list(joined(returns).estimates)
+        returns = joined(each for each in find_candidates(peaks, 0) if is_round_trip(link.own, each))
+        if returns.blocks() >= CLEAR_BLOCKS:
+            found[link.source, link.listener] = list(returns.estimates)
     return graph.with_missed(found, pool) if found else graph
 
 

@@ -172,7 +172,9 @@ def _ignores_case(path: str) -> bool:
 def _is_up_to_date(task: Task) -> bool:
     products = [Path(path) for path in task.products()]
     try:
-        return all(path.is_file() and _is_older(task, path.stat().st_mtime_ns) for path in products)
+        return all(map(Path.is_file, products)) and _is_older(
+            task, min(p.stat().st_mtime_ns for p in products)
+        )
     except OSError:
         return False
 

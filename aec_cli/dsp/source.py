@@ -70,11 +70,8 @@ class Stretch:
 
     def __init__(self, source: Source, start_s: float, length_s: float) -> None:
         self.name, self.rate, self.channels = source.name, source.rate, source.channels
-        self._source, self._first, self.frames = (
-            source,
-            round(start_s * self.rate),
-            round(length_s * self.rate),
-        )
+        self._source, self._first = source, round(start_s * self.rate)
+        self.frames = round(length_s * self.rate)
 
     def read(self, start: int, count: int, dtype: DTypeLike = np.float32) -> np.ndarray:
         def read_inside(first: int, stop: int) -> np.ndarray:

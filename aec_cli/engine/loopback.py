@@ -26,11 +26,10 @@ SAME_VOICE_LIKENESS = 0.06  # a loopback gives up to half of this, and a second 
 
 def are_stereo(graph: PathGraph, path: Path) -> bool:
     """Whether the path's two channels have a sound at the same instant, which no loudspeaker gives."""
-    levels_db = 20 * math.log10(graph.tracks[path.listener].level / graph.tracks[path.source].level)
     return path.own.side_of_zero == 0 or any(
         each.side_of_zero == 0
         and each.blocks() >= CLEAR_BLOCKS
-        and abs(each.gain_db + levels_db) < CROSSTALK_DB
+        and abs(each.gain_db + graph.levels_db(path)) < CROSSTALK_DB
         for each in path.candidates
     )
 

@@ -1,6 +1,5 @@
 """From a filter's run to its report, and to the curves that a page draws."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -58,7 +57,7 @@ def report_before_filtering(
 
 def echoes_in(plan: Plan, listener: int, references: Sequence[Reference]) -> tuple[Echo, ...]:
     """With a delay given there is no path, which alone tells how loud each is, and when."""
-    tracks, mic, echoes = plan.graph.tracks, plan.job.tracks[listener].source, []
+    mic, echoes = plan.job.tracks[listener].source, []
     for each in references:
         far, time_map = plan.job.tracks[each.index].source, each.time_map
         drift_ppm = 1e6 * time_map.mean_drift(duration_s(mic))
@@ -66,9 +65,8 @@ def echoes_in(plan: Plan, listener: int, references: Sequence[Reference]) -> tup
             far=side_of(far), mic=side_of(mic), delay_ms=1000 * time_map.delay_s(0), drift_ppm=drift_ppm
         )
         if path := plan.graph.between(each.index, listener):
-            levels_db = 20 * math.log10(tracks[listener].level / tracks[each.index].level)
             heard = tuple(Span(*span_s) for span_s in merged_s(path.heard_s(), duration_s(mic)))
-            echo = replace(echo, gain_db=plan.graph.gain_db(path) + levels_db, heard=heard)
+            echo = replace(echo, gain_db=plan.graph.gain_db(path) + plan.graph.levels_db(path), heard=heard)
         echoes.append(echo)
     return tuple(echoes)
 
