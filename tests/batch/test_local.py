@@ -1,8 +1,10 @@
 import os
 import random
 import signal
+from contextlib import suppress
 from types import SimpleNamespace
 
+import psutil
 import pytest
 from batch.calls import (
     PATIENCE_S,
@@ -54,7 +56,8 @@ def test_a_worker_that_dies_before_its_first_pair_costs_nothing(tmp_path):
     make_call(tmp_path, "a")
 
     def worker():
-        return [each for each in descendants(batch.pid) if "spawn_main" in str(each.cmdline())]
+        with suppress(psutil.NoSuchProcess):  # a helper that ended since it was listed
+            return [each for each in descendants(batch.pid) if "spawn_main" in str(each.cmdline())]
 
     with started(tmp_path, "batch", *PATTERNS) as batch:
         wait_for(worker)[0].kill()

@@ -11,7 +11,9 @@ from aec_cli.dsp.clipping import clipped_sides
 
 def through(samples, rate, container, subtype):
     file = BytesIO()
-    sf.write(file, samples, rate, subtype, format=container)
+    with sf.SoundFile(file, "w", rate, 1, subtype, format=container) as sound:
+        for first in range(0, len(samples), rate):  # Vorbis takes each call's samples onto the stack
+            sound.write(samples[first : first + rate])
     file.seek(0)
     return sf.read(file)[0][: len(samples)]
 
