@@ -11,8 +11,8 @@ import numpy as np
 
 from aec_cli.alignment.pair import RATE, TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
-from aec_cli.alignment.timemap import TimeMap
 from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS
+from aec_cli.engine.filtering.aligned_mic import Reference
 from aec_cli.engine.filtering.filter_run import FilterRun
 from aec_cli.metrics.residual import faint_likeness
 from aec_cli.wording import Wording, sentence
@@ -36,16 +36,12 @@ def are_stereo(graph: PathGraph, path: Path) -> bool:
 
 def why_no_loopback(graph: PathGraph, listener: int, run: FilterRun) -> Wording | None:
     """`run` has cleaned the listener. That must leave a voice, which none of its far ends has."""
-    mic, energies = run.aligned.mic.source.name, run.own_energies()
+    mic = run.aligned.mic.source.name
     for reference in run.aligned.references:
         far = reference.track.source.name
-        if not energies.keeps_a_voice():
+        if not run.own_energies().keeps_a_voice():
             return sentence(f"{mic} holds next to nothing but the sound of {far}, so it is left untouched")
-        pair = TrackPair.of(graph.tracks[reference.index], replace(run.aligned.mic, source=run.cleaned))
-        if reference.is_across_a_table or (
-            not _is_a_call(graph, reference.index, listener)
-            and _is_in_the_room(pair, reference.time_map, energies.kept_s())
-        ):
+        if reference.is_across_a_table or _is_in_the_room(graph, reference, listener, run):
             return sentence(
                 f"{mic} and {far} hear each other, as two microphones in one room do, so {mic} is left "
                 "untouched. If that is bleed, ",
@@ -55,17 +51,16 @@ def why_no_loopback(graph: PathGraph, listener: int, run: FilterRun) -> Wording 
     return None
 
 
-def _is_a_call(graph: PathGraph, source: int, listener: int) -> bool:
-    """Whether the talker comes back later than across any room. A held vowel would then pass for bleed."""
-    there, back = graph.between(source, listener), graph.between(listener, source)
-    return bool(there and back and there.own.later_than(back.own.mirrored()) > 2 * ACROSS_A_ROOM_S)
-
-
-def _is_in_the_room(pair: TrackPair, time_map: TimeMap, talks_s: np.ndarray) -> bool:
+def _is_in_the_room(graph: PathGraph, far: Reference, listener: int, run: FilterRun) -> bool:
     """Whether the far end has the talker's voice too, at the same moment."""
-    if abs(time_map.delay_s(float(talks_s[0]))) > ACROSS_A_ROOM_S:
+    talks_s = run.own_energies().kept_s()
+    if abs(far.time_map.delay_s(float(talks_s[0]))) > ACROSS_A_ROOM_S:
         return False
+    there, back = graph.between(far.index, listener), graph.between(listener, far.index)
+    if there and back:  # it has the voice, and only a call would return that later
+        return there.own.later_than(back.own.mirrored()) <= 2 * ACROSS_A_ROOM_S
+    pair = TrackPair.of(graph.tracks[far.index], replace(run.aligned.mic, source=run.cleaned))
     tried_s = talks_s[:: math.ceil(len(talks_s) / TRIED_FRAMES)].tolist()
-    frames = [pair.read(time_map, at_s - FRAME_S / 2, round(FRAME_S * RATE)) for at_s in tried_s]
+    frames = [pair.read(far.time_map, at_s - FRAME_S / 2, round(FRAME_S * RATE)) for at_s in tried_s]
     played, kept = np.stack(frames, axis=1)
     return faint_likeness(played, kept) > SAME_VOICE_LIKENESS
