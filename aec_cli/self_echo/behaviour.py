@@ -14,12 +14,13 @@ OVERSAMPLING = 4  # whitened sound no longer correlates half a sample off
 QUIET_SHARE = 0.3  # of the mean frame's energy; keeps a quiet frame from correlating by chance
 LEAST_SHOWING = 0.4  # of the repeat's frames; scaling up from fewer would let chance pass for overlap
 SPECTRUM_SIZE, VOICE_BINS = 1024, slice(10, 400)  # 128 ms, from 80 Hz to 3.1 kHz
+FAINT_SHARE = 1e-3  # of the mean power; what is fainter has no say
 HARMONIC_BINS = 15  # the spectrum's trend over this width is taken off, which leaves the harmonics
 HELD_FRAMES = (2, 3, 4)  # a note is held for so long, and a spoken vowel is not
 BAND_STARTS = (0, 30, 70, 130, 250)
-SYLLABLE_FRAMES = 6  # either side; speech has a dip within them
-# Speech stands higher over its dips than this line in its steadiness, and music lower.
-SPEECH_DEPTH_DB, DEPTH_A_STEADINESS_DB = 5.0, 22.0
+SYLLABLE_FRAMES = 3  # in which a voice has gone on to another sound, with another spectrum
+# The spectrum of speech changes by more than this line in its steadiness, and that of music by less.
+SPEECH_FLUX_DB, FLUX_A_STEADINESS_DB = 2.0, 8.0
 
 
 def behaviour_of(
@@ -49,10 +50,10 @@ def behaviour_of(
 
 def is_music(samples: np.ndarray, weights: np.ndarray) -> bool:
     """With a weight for each whole `FRAME`."""
-    steadiness, depth_db = (
+    steadiness, flux_db = (
         np.average(each[: len(weights)], weights=weights + 1e-12) for each in _texture(samples)
     )
-    return bool(depth_db < SPEECH_DEPTH_DB + DEPTH_A_STEADINESS_DB * steadiness)
+    return bool(flux_db < SPEECH_FLUX_DB + FLUX_A_STEADINESS_DB * steadiness)
 
 
 class Correlator:
@@ -74,17 +75,17 @@ class Correlator:
 
 
 def _texture(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each frame, how steady its harmonics are, and how many dB it stands over the nearest dip.
+    """For each frame, how steady its harmonics are, and its spectral flux, whatever its level does.
 
     Both tell speech from music (Scheirer and Slaney, ICASSP 1997).
     """
     powers = power(stft(samples, FRAME, SPECTRUM_SIZE))[:, VOICE_BINS].copy()
-    harmonics = np.log(powers + np.float32(1e-3 * powers.mean() + 1e-12))
+    harmonics = np.log(powers + np.float32(FAINT_SHARE * powers.mean() + 1e-12))
     harmonics -= smooth(harmonics, 1, HARMONIC_BINS)
     harmonics /= np.linalg.norm(harmonics, axis=1, keepdims=True) + 1e-9
     steadiness = np.min([np.vecdot(harmonics, np.roll(harmonics, -k, axis=0)) for k in HELD_FRAMES], axis=0)
 
     bands = np.add.reduceat(powers, BAND_STARTS, axis=1)
-    levels_db = 10 * np.log10(bands + 1e-4 * bands.sum(axis=1).mean() + 1e-12)
-    nearby_db = [np.roll(levels_db, k, axis=0) for k in range(-SYLLABLE_FRAMES, SYLLABLE_FRAMES + 1)]
-    return steadiness, np.mean(levels_db - np.min(nearby_db, axis=0), axis=1)
+    shapes_db = 10 * np.log10(bands + FAINT_SHARE * bands.sum(axis=1).mean() + 1e-12)
+    shapes_db -= shapes_db.mean(axis=1, keepdims=True)
+    return steadiness, np.abs(shapes_db - np.roll(shapes_db, SYLLABLE_FRAMES, axis=0)).mean(axis=1)

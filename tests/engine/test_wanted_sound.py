@@ -5,9 +5,11 @@ import re
 import numpy as np
 import pytest
 from scenes import RATE, Scene, at, conversation, hiss, play, ratio_db, room, speech, table
+from scipy.signal import lfilter
 
 import aec_cli
 from aec_cli import Settings
+from aec_cli.engine import loopback
 from aec_cli.report.opening import cancel_opening
 
 SECONDS = 24
@@ -75,6 +77,15 @@ def test_the_echo_of_speech_over_music_still_goes():
     assert ratio_db(echo, aec_cli.cancel(None, wanted + echo, RATE)[0] - wanted) > 8
 
 
+@pytest.mark.parametrize(("pole", "noise_db"), [(0, 1), (0.4, -1), (0.7, -4)])
+def test_speech_in_loud_noise_is_no_music_and_loses_its_echo(pole, noise_db):
+    voice = speech("far", 12)
+    noise = lfilter([1], [1, -pole], hiss(len(voice)))
+    wanted = voice + noise * voice.std() / noise.std() * 10 ** (noise_db / 20)
+    echo = 0.4 * play(wanted, room(0, 0.3))
+    assert ratio_db(echo, aec_cli.cancel(None, wanted + echo, RATE)[0] - wanted) > 5
+
+
 @pytest.mark.parametrize("middle", [tune(2), speech("near", SECONDS)], ids=["music", "a guest"])
 def test_what_is_in_the_middle_of_a_stereo_podcast_stays(middle):
     is_on = (TIMES_S > 9) & (TIMES_S < 15)
@@ -86,6 +97,14 @@ def test_what_is_in_the_middle_of_a_stereo_podcast_stays(middle):
 def test_a_lapel_and_the_cameras_microphone_stay_and_debleed_is_named(asker_db, radio_s):
     lapel = later(REMOTE + 10 ** (asker_db / 20) * play(TALKER, room(0, 0.008)), radio_s)
     camera = 0.15 * (play(REMOTE, room(1, 0.022)) + play(TALKER, room(2, 0.002)))
+    assert "aec_cli.debleed" in untouched(lapel + hiss(len(lapel)), camera + hiss(len(lapel), 1))
+
+
+@pytest.mark.parametrize(("asker_db", "camera_s"), [(-25, 0.035), (-32, 0.04)])
+def test_microphones_that_hear_each_other_stay_however_unlike_they_sound(asker_db, camera_s, monkeypatch):
+    monkeypatch.setattr(loopback, "faint_likeness", lambda faint, loud: 0.0)
+    lapel = REMOTE + 10 ** (asker_db / 20) * play(TALKER, room(0, 0.015))
+    camera = 0.5 * (play(REMOTE, room(1, camera_s)) + play(TALKER, room(2, 0.002)))
     assert "aec_cli.debleed" in untouched(lapel + hiss(len(lapel)), camera + hiss(len(lapel), 1))
 
 
