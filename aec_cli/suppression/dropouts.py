@@ -19,7 +19,7 @@ RINGING_S = 0.35  # in which most rooms lose 15 dB; longer would reach into the 
 BESIDE_S = 0.2  # on either side, that must be quiet
 STANDS_OUT = 30.0  # in power over those sides; less would take a talker's soft syllable for quiet
 HEARD_POWER = 0.1  # of the microphone's mean; a fainter burst is not worth the risk
-LOUD_POWER = 2.0  # likewise, from which a burst that may be a word is still worth a warning
+LOUD_POWER = 1.0  # likewise, from which a burst that may be a word is still worth a warning
 PROMPT_S = 0.07  # in which the burst must rise after the gap's start, and fall after its end
 ALIKE = 4.0  # in power; sounds that differ by less count as equally loud
 
@@ -59,8 +59,7 @@ def remove_dropout(
         return Burst.NONE
     dies_away = ALIKE * left_power[gap_end + prompt : -beside].max() < burst and STANDS_OUT * after < burst
     if not dies_away:  # a talker's first sound is seldom so loud just as the far end's breaks off
-        is_echo = LOUD_POWER < burst < ALIKE * echo_power[onset].max()
-        return Burst.LEFT if is_echo else Burst.NONE
+        return Burst.LEFT if burst > LOUD_POWER else Burst.NONE
     if not may_remove:
         return Burst.LEFT
     gains = np.sqrt(np.minimum(max(before, after) / (left_power + 1e-20), 1))
