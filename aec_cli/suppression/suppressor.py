@@ -54,7 +54,7 @@ def suppress(far: np.ndarray, mic: np.ndarray, removed: np.ndarray, hop: int, le
     # A word that the recording's end cuts short looks like a burst of echo. If anyone talks here, it is kept.
     end_hop = np.flatnonzero(mic.reshape(-1, hop).any(axis=1)).max(initial=0) + 1
     ending = slice(np.count_nonzero(is_heard[: max(0, end_hop - ENDING_HOPS)]), None)
-    if talking[is_heard][: ending.start].any():
+    if np.any(encoded.frame_logits[: ending.start] > 0):
         gains[ending] = np.maximum(gains[ending], np.sqrt(features.unexpected_share(ending)))
     gains[~np.pad(may_echo[taken], (0, 1), "edge")] = 1
     if has_treble:
