@@ -38,8 +38,10 @@ def seconds_with(samples: np.ndarray, delay_s: float, gain: float) -> np.ndarray
 
 
 def _cepstra(rows: np.ndarray) -> np.ndarray:
-    size = 2 * fast_size(rows.shape[1] // 2 + 1)
-    powers = power(rfft(rows, size))[:, : round(FLAT_SHARE * size / 2)]
+    """Only short lags are wanted, for which the logarithm's mean over each hertz is enough."""
+    bins_a_hz = fast_size(-(-rows.shape[1] // RATE))
+    powers = power(rfft(rows, bins_a_hz * RATE))[:, : bins_a_hz * round(FLAT_SHARE * RATE / 2)]
     logs = np.log(powers + np.float32(1e-9 * powers.mean() + 1e-20))
+    logs = np.roll(logs, bins_a_hz // 2, axis=1).reshape(len(rows), -1, bins_a_hz).mean(axis=2)
     logs -= logs.mean(axis=1, keepdims=True)
-    return OVERSAMPLING / FLAT_SHARE * irfft(logs.astype(np.complex64), OVERSAMPLING * size)
+    return OVERSAMPLING / FLAT_SHARE * irfft(logs.astype(np.complex64), OVERSAMPLING * RATE)

@@ -18,7 +18,7 @@ from aec_cli.self_echo.bass import without_offset, without_rumble
 from aec_cli.self_echo.correction import OUTPUTS, corrected_echo
 from aec_cli.self_echo.features import Prediction, extract_features
 from aec_cli.self_echo.fit import PathFit
-from aec_cli.self_echo.repeats import SelfEcho
+from aec_cli.self_echo.repeats import SelfEcho, delayed
 from aec_cli.suppression import network
 from aec_cli.suppression.spectra import (
     BINS,
@@ -156,9 +156,8 @@ class Estimation:
     def _features(self, path: _Path, prediction: Prediction) -> np.ndarray:
         wanted, delay = self._rest * by_bin(self._gains()), path.echo.delay
         delays = self._rate * delay.at(self._start_s + self._times_s[:-1] + self._hop / self._rate / 2)
-        places = np.arange(len(self._mixed)) - np.rint(delays).astype(int).repeat(self._hop)
         source, everything = (
-            synthesise(each, self._hop).take(places, mode="clip") * (places >= 0)
+            delayed(synthesise(each, self._hop).ravel(), delays.repeat(self._hop))
             for each in (wanted * by_bin(path.share), wanted)
         )
         later_frames = delay.at(self._start_s + self._times_s + delay.first_s) * self._rate / self._hop
@@ -170,7 +169,8 @@ class Estimation:
         is_sure_to_be_absent = encoded.frame_logits <= ABSENT_LOGIT
         present = widened(~is_sure_to_be_absent, PRESENT_MARGIN_HOPS, PRESENT_MARGIN_HOPS)[:, None]
         mixed, _, echo, spare = prediction
-        sizes = np.sqrt(column_products(mixed, mixed)) + 1e-20
+        mixed_power = column_products(mixed, mixed)
+        sizes = np.sqrt(mixed_power) + 1e-20
         is_of_all = np.average(said["share"] > 0, weights=sizes) > NEARLY_ALL
         if path.echo.copy_gain is not None or (path.fit.decisions.copy and is_of_all):
             # Such a copy is subtracted exactly, and the network need only tell in which frames it is.
@@ -184,8 +184,9 @@ class Estimation:
         path.share = network.sigmoid(said["share"])
         path.strength = 1 + doubt * said["louder"]
         path.gain_logits = np.where(present, said["gain"], np.inf)
-        powers = column_products(mixed, mixed) + column_products(echo, echo)
-        path.error_power = np.exp(np.clip(said["error"], -30, 0)) * powers
+        path.error_power = np.exp(np.clip(said["error"], -30, 0)) * (
+            mixed_power + column_products(echo, echo)
+        )
 
     def _gains(self, shift: float = 0) -> np.ndarray:
         return np.prod([network.sigmoid(path.gain_logits + shift) for path in self._paths], axis=0)

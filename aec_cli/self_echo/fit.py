@@ -40,6 +40,7 @@ class PathFit:
             SelfEchoPath(TAPS if number < HEARD_BANDS else TREBLE_TAPS, bins_hz[bins], known)
             for number, bins in enumerate(self._bands)
         ]
+        self._local_powers: dict[int, np.ndarray] = {}  # to start each band's recursion from
         self._rows = np.rint(self._frames.times_s * rate / hop).astype(int)
         bins = np.rint(bins_hz * 2 * hop / rate).astype(int)
         self._columns = np.minimum(bins, FINE_BINS + (bins - FINE_BINS) // POOLED_BINS)
@@ -54,15 +55,18 @@ class PathFit:
     ) -> None:
         """Improve the bands that the network hears. `trust` weighs each cell, beside its error."""
         spectra = self._frames.analyse(mixed)
-        for number in range(min(HEARD_BANDS, len(self._bands))):
-            band, weights = self._band(number, spectra, share), self._cells(trust, number)
-            for floor in floors if number == 0 else floors[:1]:
-                band.fit_path(self._variances, floor, weights)
-            if number == 0:
-                self.decisions.copy = band.path.copy
-                band.refine_timing()
-                if test_feedback:
-                    self.decisions.feedback = band.feeds_back()
+        first = self._band(0, spectra, share)
+        for floor in floors:
+            first.fit_path(self._variances, floor, self._cells(trust, 0))
+            first.subtract()
+        self.decisions.copy, self._local_powers[0] = first.path.copy, first.local_power
+        first.refine_timing()
+        if test_feedback:
+            self.decisions.feedback = first.feeds_back()
+        for number in range(1, min(HEARD_BANDS, len(self._bands))):
+            self._band(number, spectra, share).fit_path(
+                self._variances, floors[0], self._cells(trust, number)
+            )
 
     def predict(self, mixed: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The echo's samples in the bands that the network hears, and the same if all sound echoed."""
@@ -72,6 +76,7 @@ class PathFit:
         for number, bins in enumerate(heard):
             band = self._band(number, spectra, share)
             echoes[0, :, bins], echoes[1, :, bins] = band.echo(), band.echo_if_all_echoed()
+            self._local_powers[number] = band.local_power
         return self._frames.synthesise(echoes[0]), self._frames.synthesise(echoes[1])
 
     def treble_echo(self, mixed: np.ndarray, share: np.ndarray) -> np.ndarray:
@@ -82,13 +87,15 @@ class PathFit:
             band = self._band(number, spectra, share)
             for floor in TREBLE_FLOORS:
                 band.fit_path(self._variances, floor)
+                band.subtract()
             spectra[:, self._bands[number]] = band.echo()
         spectra[:, : self._bands[:HEARD_BANDS][-1].stop] = 0
         return self._frames.synthesise(spectra)
 
     def _band(self, number: int, spectra: np.ndarray, share: np.ndarray) -> MixedBand:
         mixed = np.ascontiguousarray(spectra[:, self._bands[number]])
-        return MixedBand(mixed, self._cells(share, number), self._paths[number], self._frames, self.decisions)
+        mask, local_power = self._cells(share, number), self._local_powers.get(number)
+        return MixedBand(mixed, mask, self._paths[number], self._frames, self.decisions, local_power)
 
     def _cells(self, values: np.ndarray, number: int) -> np.ndarray:
         columns = values.take(self._columns[self._bands[number]], axis=1, mode="clip")

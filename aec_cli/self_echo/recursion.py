@@ -42,7 +42,9 @@ def subtract_in_order(
     ceilings: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """x, y − ê and v, as (frames, bins). `local_power` is s, and `ceilings` bound |u|²."""
-    sent, sent_variances = np.zeros(mixed.shape, np.complex64), np.zeros(mixed.shape, np.float32)
+    under_way = np.max(np.arange(len(sources)) - np.maximum(sources, 0)) + 1  # frames, which take turns
+    sent = np.zeros((under_way, mixed.shape[1]), np.complex64)
+    sent_variances = np.zeros(sent.shape, np.float32)
     played, errors = np.zeros(mixed.shape, np.complex64), np.empty(mixed.shape, np.complex64)
     residual, count = np.empty(mixed.shape, np.float32), np.uint64(len(taps))
     groups = -(-mixed.shape[1] // WIDTH)
@@ -55,6 +57,7 @@ def subtract_in_order(
     for t in range(len(mixed)):  # frame by frame, since a walk down each column would miss the cache
         newest = t + LEAD_TAPS
         source = sources[newest] if newest < len(sources) else -1
+        source, target = source % under_way if source >= 0 else -1, t % under_way
         for group in range(groups):
             column, own_taps, ring = group * WIDTH, np.uint64(group) * count, np.uint64(group * RING)
             now = group * RING + (t + len(taps) - 1) % RING
@@ -70,10 +73,9 @@ def subtract_in_order(
             error, s, m = load(mixed, t, column) - echo, load(local_power, t, column), load(mask, t, column)
             kept, ceiling = s / (s + v), load(ceilings, t, column)
             u = error * minimum(kept, sqrt(ceiling / (power(error) + 1e-20)))
-            store(sent, t, column, m * u + feedback * (load(mixed, t, column) - u))
-            store(
-                sent_variances, t, column, m * ((1 - m) * power(u) + kept * v) + 1e-15
-            )  # subnormals are slow
+            store(sent, target, column, m * u + feedback * (load(mixed, t, column) - u))
+            variance = m * ((1 - m) * power(u) + kept * v)
+            store(sent_variances, target, column, variance + 1e-15)  # subnormals are slow
             store(errors, t, column, error)
             store(residual, t, column, v)
     return played, errors, residual

@@ -15,6 +15,12 @@ def is_near(delays_s: np.ndarray | float, given_s: float) -> np.ndarray:
     return np.abs(np.subtract(delays_s, given_s)) < min(SAME_REPEAT_S, given_s / 2)
 
 
+def delayed(samples: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """By a lag for each sample, to the nearest one."""
+    sources = np.arange(len(samples)) - np.rint(lags).astype(int)
+    return samples.take(sources, mode="clip") * (sources >= 0)
+
+
 class Repetition(IntEnum):
     """What a stretch holds of its own past. The highest speaks for a recording."""
 

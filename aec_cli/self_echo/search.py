@@ -1,6 +1,7 @@
 """Finds the sounds that a stretch holds twice, by their waveform or else by their harmonics."""
 
 import math
+from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -21,6 +22,7 @@ from aec_cli.self_echo.repeats import (
     Delay,
     Repetition,
     SelfEcho,
+    delayed,
     is_near,
 )
 from aec_cli.self_echo.waveform import DRIFT_GAIN, DRIFTS, Autocorrelation, whitened
@@ -50,27 +52,34 @@ def search(
     return _Search(samples, rate, start_s, given_s).results()
 
 
+def plain_repeats(samples: np.ndarray, rate: int) -> list[SelfEcho]:
+    """Only those whose waveform stands out, which are found at less cost."""
+    return _Search(samples, rate, 0, None).plain_repeats()
+
+
 class _Search:
     def __init__(self, samples: np.ndarray, rate: int, start_s: float, given_s: float | None) -> None:
         self._start_s, self._given_s = start_s, given_s
         count = max(len(samples) * RATE // rate, RATE)
         source = ArraySource(samples[:, None], rate, "excerpt")
         self._samples = read_resampled(source, 0, rate / RATE, count, ROUGH_TAPS)[0]
-        self._whitened, self._harmonics = whitened(self._samples), Harmonics(self._samples)
+        self._whitened = whitened(self._samples)
         self._waveform = Autocorrelation(self._whitened, len(np.trim_zeros(samples)) * RATE // rate, given_s)
-        peaks = self._harmonics.peaks(LEAST_HEIGHT if given_s is None else LEAST_GIVEN_HEIGHT)
-        self._peaks = [peak for peak in peaks if self._is_asked_for(peak.delay_s)]
         self._seconds = math.ceil(count / RATE)
         self._blocks_s = STEP_S * (np.arange(round(self._seconds / STEP_S)) + 0.5)
         self._frames_s = FRAME / RATE * (np.arange(count // FRAME) + 0.5)
 
-    def results(self) -> tuple[Repetition, list[SelfEcho]]:
+    def plain_repeats(self) -> list[SelfEcho]:
         echoes = self._close_copies()
         while len(echoes) < MOST_ECHOES and (found := self._waveform.next_repeat()):
             if self._is_known(found[0], echoes):
                 break  # it shows again in the seconds in which it is too faint to count as heard
             echoes.append(self._echo(*found, is_plain=True, is_locked=True))
             self._waveform.leave_out(echoes[-1].heard)
+        return echoes
+
+    def results(self) -> tuple[Repetition, list[SelfEcho]]:
+        echoes = self.plain_repeats()
         if self._waveform.loops:
             return Repetition.LOOP, echoes
         for peak in self._peaks[: 2 * MOST_ECHOES]:
@@ -79,6 +88,15 @@ class _Search:
             ):
                 echoes.append(self._echo(*self._locked(peak.delay_s), is_plain=False))
         return Repetition.REVERBERATION if self._waveform.rings() else Repetition.NONE, echoes
+
+    @cached_property
+    def _harmonics(self) -> Harmonics:
+        return Harmonics(self._samples)
+
+    @cached_property
+    def _peaks(self) -> list[Peak]:
+        peaks = self._harmonics.peaks(LEAST_HEIGHT if self._given_s is None else LEAST_GIVEN_HEIGHT)
+        return [peak for peak in peaks if self._is_asked_for(peak.delay_s)]
 
     def _is_asked_for(self, delay_s: float) -> bool:
         return self._given_s is None or bool(is_near(delay_s, self._given_s))
@@ -165,8 +183,7 @@ class _Search:
     def _gain_db(self, delay: Delay, heard: np.ndarray) -> float:
         """A copy at the gain g predicts each bin by ρ = g / (1 + g²), so g is about ρ / (1 − ρ²)."""
         places = np.arange(len(self._samples))
-        sources = np.rint(places - RATE * delay.at(self._start_s + places / RATE)).astype(int)
-        earlier = self._samples.take(sources, mode="clip") * (sources >= 0)
+        earlier = delayed(self._samples, RATE * delay.at(self._start_s + places / RATE))
         now, before = (stft(each * heard[places // RATE], GAIN_HOP) for each in (self._samples, earlier))
         powers = power(before).sum(axis=0) + 1e-12
         share = min(np.sum(np.abs(np.vecdot(before.T, now.T)) ** 2 / powers) / powers.sum(), 1 / 3)  # ρ²

@@ -86,14 +86,14 @@ class Pipeline(Generic[Analysed, Adapted]):
         )
         filter_gains_db = 10 * np.log10(given / filtered)
         may_talk = widened(filter_gains_db < ECHO_ALONE_DB, 1, 1)
-        own_talk = excerpt.own_talk()[:-1] & may_talk
-        talking = self._suppress_and_guard(excerpt, removed, own_talk)
+        own_talk = excerpt.own_talk()[:-1]
+        talking = self._suppress_and_guard(excerpt, removed, own_talk & may_talk)
         bursts = self._remove_dropouts(excerpt, removed)
         if recorded is not excerpt.mic:
             removed -= excerpt.mic - recorded
         self._keep_silences(excerpt, removed, tail_s)
         # Where the far end holds the talker too, the output is right to be like it.
-        likeness = measure_likeness(excerpt.far, recorded - removed, self.hop, excerpt.own_talk()[:-1])
+        likeness = measure_likeness(excerpt.far, recorded - removed, self.hop, own_talk)
         kept, hops = excerpt.segment.kept(), excerpt.segment.kept_hops(self.hop)
         return Removal(
             segment=excerpt.segment,

@@ -21,7 +21,7 @@ from aec_cli.self_echo.correction import WEIGHTS
 from aec_cli.self_echo.estimation import Estimation
 from aec_cli.self_echo.reach import LONGEST_DELAY_S
 from aec_cli.self_echo.repeats import Repetition, SelfEcho
-from aec_cli.self_echo.search import search
+from aec_cli.self_echo.search import plain_repeats, search
 from aec_cli.settings import Settings
 from aec_cli.suppression import guards
 from aec_cli.suppression.network import load_weights
@@ -124,9 +124,8 @@ class _SegmentCleaner:
         for channel, own in enumerate(echoes):
             if own:
                 removed[channel] = self._removed(segment, mixed[channel], own, energies)
-                output = mixed[channel] - removed[channel]
-                for each in search(output, self._rate, 0)[1]:
-                    if each.is_plain and kind_of(each, [each]) not in WANTED:
+                for each in plain_repeats(mixed[channel] - removed[channel], self._rate):
+                    if kind_of(each, [each]) not in WANTED:
                         left[: len(each.heard)] |= each.heard[:seconds]
         echo, residual = energies
         in_doubt = (residual > DOUBT_SHARE * echo) & (residual > DOUBT_SHARE * FAINT_SHARE * self._rate)
