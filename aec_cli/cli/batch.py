@@ -23,41 +23,39 @@ if TYPE_CHECKING:
     from aec_cli.batch.task import Result, Task
 
 
-def _per_pair(flag: str, help: str) -> options.Decorator:
-    return options.option(flag, metavar="PATTERN", section=options.MEASURING, help=help)
-
-
 @click.command(cls=options.SectionedCommand)
 @click.argument("far", nargs=-1)
 @click.argument("mic")
-@options.option("--out-dir", metavar="FOLDER", help="The results go there, in the same tree as the inputs.")
-@options.option("-o", "--output", metavar="PATTERN", help="Or where each result goes; folders are made.")
-@options.option("--check", is_flag=True, help="Only find which recordings have an echo.")
-@options.option(
+@click.option("--out-dir", metavar="FOLDER", help="The results go there, in the same tree as the inputs.")
+@click.option("-o", "--output", metavar="PATTERN", help="Or where each result goes; folders are made.")
+@click.option("--check", is_flag=True, help="Only find which recordings have an echo.")
+@click.option(
     "--csv", "sheet_name", metavar="FILE.csv", help="Keep a row for each recording in a spreadsheet."
 )
-@options.option(
+@click.option(
     "-j",
     "--jobs",
     type=click.IntRange(1),
     metavar="N",
     help="How many pairs to clean at once.  [default: one a core]",
 )
-@options.option("--force", is_flag=True, help="Redo the pairs that are up to date too.")
+@click.option("--force", is_flag=True, help="Redo the pairs that are up to date too.")
 @options.yes
-@options.option("--dry-run", is_flag=True, help="List the pairs, and write nothing.")
-@options.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares the file system.")
+@click.option("--dry-run", is_flag=True, help="List the pairs, and write nothing.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares the file system.")
 @options.suppress
 @options.recording
-@options.option(
+@click.option(
     "--threads", type=int, metavar="N", help="For each pair.  [default: the cores, shared among the jobs]"
 )
-@options.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each pair.")
-@options.option("-q", "--quiet", is_flag=True, help="Show no progress bar and no summary.")
-@options.option("-v", "--verbose", is_flag=True, help="Print what was found in each, and what was decided.")
-@options.option("--report", metavar="PATTERN", help="Write a page for each pair, to hear before and after.")
-@_per_pair("--near", "Each microphone without its echo, for exact ERLE.")
-@_per_pair("--echo-path", "Each true impulse response, or one file for all, for MSD.")
+@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each pair.")
+@click.option("-q", "--quiet", is_flag=True, help="Show no progress bar and no summary.")
+@click.option("-v", "--verbose", is_flag=True, help="Print what was found in each, and what was decided.")
+@click.option("--report", metavar="PATTERN", help="Write a page for each pair, to hear before and after.")
+@click.option("--near", metavar="PATTERN", help="Each microphone without its echo, for exact ERLE.")
+@click.option(
+    "--echo-path", metavar="PATTERN", help="Each true impulse response, or one file for all, for MSD."
+)
 @options.algorithm
 @options.tuning
 def batch(

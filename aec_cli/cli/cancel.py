@@ -15,16 +15,11 @@ from aec_cli.settings import Settings
 @click.command(cls=options.SectionedCommand)
 @click.argument("far", nargs=-1)
 @click.argument("mic")
-@options.option(
-    "-o",
-    "--output",
-    metavar="FILE",
-    help="Its extension picks the format; - is WAV on stdout.",
-)
-@options.option(
+@click.option("-o", "--output", metavar="FILE", help="Its extension picks the format; - is WAV on stdout.")
+@click.option(
     "--out-dir", metavar="FOLDER", help="Clean each file of all the others, and put the results there."
 )
-@options.option(
+@click.option(
     "--align", is_flag=True, help="With --out-dir, give the results one start, one length and one clock."
 )
 @options.yes

@@ -14,7 +14,7 @@ from aec_cli.settings import Settings
 @click.command(cls=options.SectionedCommand)
 @click.argument("far", nargs=-1)
 @click.argument("mic")
-@options.option("--each", is_flag=True, help="Look for every file in every other, as cancel --out-dir does.")
+@click.option("--each", is_flag=True, help="Look for every file in every other, as cancel --out-dir does.")
 @options.sides
 @options.max_delay
 @options.threads

@@ -17,7 +17,7 @@ from aec_cli.report.text import describe_comparison
 @click.command(cls=options.SectionedCommand)
 @click.argument("far", nargs=-1)
 @click.argument("mic")
-@options.option(
+@click.option(
     "-a",
     "--algorithm",
     "labels",
@@ -27,7 +27,7 @@ from aec_cli.report.text import describe_comparison
     help="An algorithm to run, with any tuning of its own; give it once for each.  "
     f"[default: {', '.join(USUALLY_COMPARED)}]",
 )
-@options.option(
+@click.option(
     "--out-dir", metavar="FOLDER", help="Keep each output there, as a WAV named after its algorithm."
 )
 @options.yes

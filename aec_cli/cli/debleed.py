@@ -11,7 +11,7 @@ from aec_cli.settings import Settings
 
 @click.command(cls=options.SectionedCommand)
 @click.argument("files", nargs=-1, required=True)
-@options.option(
+@click.option(
     "--out-dir", required=True, metavar="FOLDER", help="Each result goes there, under its input's name."
 )
 @options.yes

@@ -4,35 +4,29 @@ from collections.abc import Callable
 from typing import Any
 
 import click
+from click import option
 
-from aec_cli.algorithms import ALGORITHMS, NAMES
+from aec_cli.algorithms import ALGORITHMS, NAMES, TUNING_OPTIONS
 from aec_cli.cli.logs import log_decisions
 from aec_cli.settings import DEFAULT_MAX_DELAY_S, SUPPRESSION_LEVELS
 
 Decorator = Callable[[Any], Any]
-EVERYDAY, MEASURING, TUNING = "Options", "Measuring", "Filter tuning"
-
-
-class _Option(click.Option):
-    def __init__(self, *args: Any, section: str = EVERYDAY, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.section = section
+# The parameters that `--help` keeps apart from the everyday options, under each heading.
+SECTIONS = {"Measuring": ("near", "echo_path"), "Filter tuning": ("algorithm", "domain", *TUNING_OPTIONS)}
 
 
 class SectionedCommand(click.Command):
-    """Keeps the tuning options apart from the everyday ones in `--help`."""
-
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        flags = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
-        for section in EVERYDAY, MEASURING, TUNING:
-            members = (each for each in flags if getattr(each, "section", EVERYDAY) == section)
-            if rows := [row for each in members if (row := each.get_help_record(ctx))]:
-                with formatter.section(section):
-                    formatter.write_dl(rows)
-
-
-def option(*names: str, help: str, **kwargs: Any) -> Decorator:
-    return click.option(*names, cls=_Option, help=help, **kwargs)
+        rows = {
+            each.name: row
+            for each in self.get_params(ctx)
+            if isinstance(each, click.Option) and (row := each.get_help_record(ctx))
+        }
+        apart = {title: [rows.pop(n) for n in names if n in rows] for title, names in SECTIONS.items()}
+        for title, members in {"Options": list(rows.values()), **apart}.items():
+            if members:
+                with formatter.section(title):
+                    formatter.write_dl(members)
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -44,10 +38,8 @@ def together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def _number(flag: str, field: str, metavar: str, help: str, section: str = EVERYDAY) -> Decorator:
-    return option(
-        flag, field, type=int if metavar == "N" else float, metavar=metavar, help=help, section=section
-    )
+def _number(flag: str, field: str, metavar: str, help: str) -> Decorator:
+    return option(flag, field, type=int if metavar == "N" else float, metavar=metavar, help=help)
 
 
 suppress = option(
@@ -107,10 +99,8 @@ verbose = option(
 )
 page = option("--report", metavar="FILE.html", help="Write a page on which to hear before and after.")
 measuring = together(
-    option(
-        "--near", metavar="FILE", section=MEASURING, help="The microphone without its echo, for exact ERLE."
-    ),
-    option("--echo-path", metavar="FILE", section=MEASURING, help="The true impulse response, for MSD."),
+    option("--near", metavar="FILE", help="The microphone without its echo, for exact ERLE."),
+    option("--echo-path", metavar="FILE", help="The true impulse response, for MSD."),
 )
 algorithm = option(
     "-a",
@@ -119,7 +109,6 @@ algorithm = option(
     metavar="NAME",
     default="gmee",
     show_default=True,
-    section=TUNING,
     help=f"{', '.join(ALGORITHMS['subband'])}; with --domain time also "
     + ", ".join(name for name in NAMES if name not in ALGORITHMS["subband"])
     + ".",
@@ -130,15 +119,14 @@ tuning = together(
         type=click.Choice(tuple(ALGORITHMS)),
         default="subband",
         show_default=True,
-        section=TUNING,
         help="time runs the paper's exact sample-by-sample filters, which remove far less. "
         "There, a value left out below is chosen from the signals.",
     ),
-    _number("--alpha", "alpha", "X", "The kernel's shape α (gmee, qgmee, gmcc).", TUNING),
-    _number("--beta", "beta", "X", "The kernel's width β (gmee, qgmee, gmcc).", TUNING),
-    _number("--gamma", "gamma", "X", "The quantiser's threshold γ (qgmee).", TUNING),
-    _number("--step", "step", "X", "The step size η (lms; in the time domain, all but rls).", TUNING),
-    _number("--taps", "taps", "N", "The filter's length in samples (time domain).", TUNING),
-    _number("--window", "window", "N", "The number of errors L (time-domain gmee, qgmee).", TUNING),
-    _number("--forgetting", "forgetting", "X", "The forgetting factor (time-domain rls).", TUNING),
+    _number("--alpha", "alpha", "X", "The kernel's shape α (gmee, qgmee, gmcc)."),
+    _number("--beta", "beta", "X", "The kernel's width β (gmee, qgmee, gmcc)."),
+    _number("--gamma", "gamma", "X", "The quantiser's threshold γ (qgmee)."),
+    _number("--step", "step", "X", "The step size η (lms; in the time domain, all but rls)."),
+    _number("--taps", "taps", "N", "The filter's length in samples (time domain)."),
+    _number("--window", "window", "N", "The number of errors L (time-domain gmee, qgmee)."),
+    _number("--forgetting", "forgetting", "X", "The forgetting factor (time-domain rls)."),
 )
