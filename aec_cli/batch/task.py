@@ -1,10 +1,8 @@
 """One pair's work and its result, the same on this machine and on a cluster."""
 
-import logging
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -13,6 +11,7 @@ from aec_cli.audio.destination import check_writable, make_folder
 from aec_cli.engine.files.inputs import InputNames
 from aec_cli.errors import AecError
 from aec_cli.result import Report
+from aec_cli.runtime.log import logging_to
 from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
 
@@ -67,7 +66,13 @@ class Result:
 
 def run_task(task: Task, settings: Settings, progress: Progress) -> Result:
     """Whatever goes wrong with this pair comes back as its result, so that the others can go on."""
-    with _logged(task.is_verbose) as log:
+    log, thread = [], threading.get_ident()
+
+    def keep(line: str) -> None:
+        if threading.get_ident() == thread:  # a cluster's worker may run a task on each of several threads
+            log.append(line)
+
+    with logging_to(keep) if task.is_verbose else nullcontext():
         try:
             report = _report_on(task, settings, progress)
             return Result(task.name, task.success, report=report, log=tuple(log))
@@ -102,28 +107,3 @@ def _report_on(task: Task, settings: Settings, progress: Progress) -> Report:
         write_page(task.page, outcome)
     (report,) = outcome.reports
     return report
-
-
-class _ThreadLog(logging.Handler):
-    """A cluster's worker may run a task on each of several threads."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.lines: list[str] = []
-        self._thread = threading.get_ident()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread:
-            self.lines.append(record.getMessage())
-
-
-@contextmanager
-def _logged(is_wanted: bool) -> Iterator[list[str]]:
-    logger, log = logging.getLogger("aec_cli"), _ThreadLog()
-    if is_wanted:
-        logger.setLevel(logging.INFO)
-        logger.addHandler(log)
-    try:
-        yield log.lines
-    finally:
-        logger.removeHandler(log)

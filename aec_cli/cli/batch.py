@@ -1,7 +1,7 @@
 """`gmee-aec batch`."""
 
 import json
-import sys
+from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import cache
@@ -11,15 +11,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aec_cli.cli import options
-from aec_cli.cli.terminal import COMPILING, ask_before_replacing
+from aec_cli.cli.terminal import Terminal, say, warn
 from aec_cli.errors import SettingsError
 from aec_cli.limits import MAX_THREADS
 from aec_cli.settings import Settings
-from aec_cli.wording import printable
 
 if TYPE_CHECKING:
-    from aec_cli.batch.plan import Layout
-    from aec_cli.batch.sheet import Sheet
     from aec_cli.batch.task import Result, Task
 
 
@@ -48,8 +45,8 @@ if TYPE_CHECKING:
 @click.option(
     "--threads", type=int, metavar="N", help="For each pair.  [default: the cores, shared among the jobs]"
 )
-@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each pair.")
-@click.option("-q", "--quiet", is_flag=True, help="Show no progress bar and no summary.")
+@options.terminal_flag("--json", "as_json", help="Print one line of JSON for each pair.")
+@options.terminal_flag("-q", "--quiet", help="Show no progress bar and no summary.")
 @click.option("-v", "--verbose", is_flag=True, help="Print what was found in each, and what was decided.")
 @click.option("--report", metavar="PATTERN", help="Write a page for each pair, to hear before and after.")
 @click.option("--near", metavar="PATTERN", help="Each microphone without its echo, for exact ERLE.")
@@ -58,7 +55,9 @@ if TYPE_CHECKING:
 )
 @options.algorithm
 @options.tuning
+@options.pass_terminal
 def batch(
+    terminal: Terminal,
     far: tuple[str, ...],
     mic: str,
     out_dir: str | None,
@@ -67,14 +66,11 @@ def batch(
     sheet_name: str | None,
     jobs: int | None,
     force: bool,
-    yes: bool,
     dry_run: bool,
     scheduler: str | None,
     near: str | None,
     echo_path: str | None,
     report: str | None,
-    as_json: bool,
-    quiet: bool,
     verbose: bool,
     **choices: Any,
 ) -> None:
@@ -115,93 +111,77 @@ def batch(
         raise SettingsError("--scheduler takes an address like tcp://host:8786, not an empty one.")
     from aec_cli.batch.plan import Layout, make_plan
     from aec_cli.batch.sheet import Sheet
-    from aec_cli.batch.tally import passed_over
+    from aec_cli.batch.tally import Tally, passed_over
     from aec_cli.engine.files.inputs import far_files_and_tracks
 
     far_files_and_tracks(far, settings)  # what would fail for every pair does so at once
     layout = Layout.parse(far, mic, output, near, echo_path, report, out_dir)
     sheet = None if sheet_name is None else Sheet(sheet_name)
-    printer = _Printer(layout, as_json, quiet, None if dry_run else sheet)
-    plan = make_plan(layout, force, cache(printer.warn), sheet)
-    if not dry_run:
-        ask_before_replacing((path for task in plan.tasks for path in task.products()), yes or force)
-    with closing(printer.sheet) if printer.sheet else nullcontext():
+    plan, tally = make_plan(layout, force, cache(warn), sheet), Tally()
+    if dry_run:
+        sheet = None  # it has had its say in the plan, and is not to be written
+    elif not force:
+        terminal.ask_before_replacing(path for task in plan.tasks for path in task.products())
+
+    def deliver(result: "Result") -> None:
+        task = layout.task(result.name)
+        if sheet and (result.report or result.error):
+            sheet.add(task, result)
+        tally.add(result, bool(sheet and sheet.entry(task).has_echo))
+        _print(task, result, terminal.as_json, dry_run)
+
+    with closing(sheet) if sheet else nullcontext():
         for result in plan.settled:
-            printer.result(result)
-            if dry_run and result.status == "skipped":
-                printer.listing(result)
+            deliver(result)
         if dry_run:
-            for result in (task.planned() for task in plan.tasks):
-                printer.result(result)
-                printer.listing(result)
+            for task in plan.tasks:
+                deliver(task.planned())
         elif plan.tasks:
-            _run(
-                [replace(task, is_verbose=verbose) for task in plan.tasks], settings, jobs, scheduler, printer
-            )
-    sentences = printer.tally.sentences("planned" if dry_run else "checked" if check else "done", check)
-    for sentence in () if quiet else (*sentences, *passed_over(plan.strays, plan.unmatched)):
-        _say(sentence, err=as_json)
-    if printer.tally.counts["failed"]:
+            tasks = [replace(task, is_verbose=verbose) for task in plan.tasks]
+            _run(terminal, tasks, settings, jobs, scheduler, deliver)
+    sentences = tally.sentences("planned" if dry_run else "checked" if check else "done", check)
+    for sentence in () if terminal.quiet else (*sentences, *passed_over(plan.strays, plan.unmatched)):
+        say(sentence, err=terminal.as_json)
+    if tally.counts["failed"]:
         raise click.exceptions.Exit(1)
 
 
 def _run(
-    tasks: "list[Task]", settings: Settings, jobs: int | None, scheduler: str | None, printer: "_Printer"
+    terminal: Terminal,
+    tasks: "list[Task]",
+    settings: Settings,
+    jobs: int | None,
+    scheduler: str | None,
+    deliver: "Callable[[Result], None]",
 ) -> None:
     from tqdm import tqdm
 
     from aec_cli.batch.cluster import run_on_cluster
     from aec_cli.batch.local import run_locally
 
-    hidden = printer.quiet or not sys.stderr.isatty()
+    hidden = terminal.hides_progress
     with tqdm(total=len(tasks), unit="recording", leave=False, disable=hidden, smoothing=0) as bar:
 
-        def deliver(result: "Result") -> None:
-            printer.result(result)
+        def deliver_and_count(result: "Result") -> None:
+            deliver(result)
             bar.update()
 
         if scheduler is None:
-            run_locally(tasks, settings, jobs, deliver, cache(printer.compiling))
+            run_locally(tasks, settings, jobs, deliver_and_count, cache(terminal.tell_of_compiling))
         else:
-            run_on_cluster(tasks, settings, jobs, scheduler, deliver, printer.warn)
+            run_on_cluster(tasks, settings, jobs, scheduler, deliver_and_count, warn)
 
 
-class _Printer:
-    def __init__(self, layout: "Layout", as_json: bool, quiet: bool, sheet: "Sheet | None") -> None:
-        from aec_cli.batch.tally import Tally
-
-        self.layout, self.as_json, self.quiet, self.sheet, self.tally = layout, as_json, quiet, sheet, Tally()
-
-    def result(self, result: "Result") -> None:
-        task = self.layout.task(result.name)
-        if self.sheet and (result.report or result.error):
-            self.sheet.add(task, result)
-        self.tally.add(result, bool(self.sheet and self.sheet.entry(task).has_echo))
-        for line in result.log:
-            _say(f"{result.name}: {line}", err=True)
-        for warning in result.report.warnings if result.report else ():
-            self.warn(warning)
-        if result.error:
-            _say(f"error: {result.name}: {result.error}", err=True)
-        if self.as_json:
-            _say(json.dumps(result.to_dict() | task.file_names(), allow_nan=False))
-
-    def listing(self, result: "Result") -> None:
-        task, remark = self.layout.task(result.name), " (up to date)" if result.status == "skipped" else ""
-        if not self.as_json:
-            inputs = " + ".join(map(str, [*task.inputs.fars, task.inputs.mic]))
-            _say(f"{inputs} -> {task.output}{remark}" if task.output else f"{inputs}{remark}")
-
-    def warn(self, warning: str) -> None:
-        _say(f"warning: {warning}", err=True)
-
-    def compiling(self) -> None:
-        if not self.quiet:
-            _say(COMPILING, err=True)
-
-
-def _say(line: str, err: bool = False) -> None:
-    from tqdm import tqdm
-
-    with tqdm.external_write_mode(nolock=True):  # takes the bar away meanwhile
-        click.echo(printable(line), err=err)
+def _print(task: "Task", result: "Result", as_json: bool, dry_run: bool) -> None:
+    for line in result.log:
+        say(f"{result.name}: {line}")
+    if result.report:
+        warn(*result.report.warnings)
+    if result.error:
+        say(f"error: {result.name}: {result.error}")
+    if as_json:
+        say(json.dumps(result.to_dict() | task.file_names(), allow_nan=False), err=False)
+    elif dry_run and not result.error:
+        inputs = " + ".join(map(str, [*task.inputs.fars, task.inputs.mic]))
+        output = f" -> {task.output}" if task.output else ""
+        say(inputs + output + (" (up to date)" if result.status == "skipped" else ""), err=False)

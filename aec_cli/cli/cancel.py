@@ -1,12 +1,11 @@
 """`gmee-aec cancel`."""
 
-import json
 from typing import Any
 
 import click
 
 from aec_cli.cli import options
-from aec_cli.cli.running import run_and_warn, run_into_folder
+from aec_cli.cli.terminal import Terminal
 from aec_cli.errors import SettingsError
 from aec_cli.report.text import describe
 from aec_cli.settings import Settings
@@ -32,18 +31,17 @@ from aec_cli.settings import Settings
 @options.measuring
 @options.algorithm
 @options.tuning
+@options.pass_terminal
 def cancel(
+    terminal: Terminal,
     far: tuple[str, ...],
     mic: str,
     output: str | None,
     out_dir: str | None,
     align: bool,
-    yes: bool,
     near: str | None,
     echo_path: str | None,
     report: str | None,
-    as_json: bool,
-    quiet: bool,
     **choices: Any,
 ) -> None:
     """Remove the echo of FAR from MIC, or the echo within one file.
@@ -72,16 +70,16 @@ def cancel(
         for flag, value in ("-o", output), ("--near", near), ("--echo-path", echo_path):
             if value is not None:
                 raise SettingsError(f"{flag} is for one output, and --out-dir gives each file its own.")
-        return run_into_folder([*far, mic], out_dir, settings, report, as_json, quiet, yes, align=align)
-    if output is None:
+    elif output is None:
         raise click.UsageError("Missing option '-o' / '--output', or '--out-dir' to clean every file.")
-    if align:
+    elif align:
         raise SettingsError("--align needs --out-dir, which gives each file an output to be moved in time.")
+    from aec_cli.cli.running import run_and_warn, run_into_folder
     from aec_cli.engine.files.inputs import InputNames
     from aec_cli.engine.files.to_files import FileRequest
 
+    if out_dir is not None:
+        return run_into_folder(terminal, [*far, mic], out_dir, settings, report, align=align)
     names = InputNames(far, mic, near, echo_path)
-    (figures,) = run_and_warn(names, {settings.algorithm: FileRequest(settings, output)}, report, quiet, yes)
-    if as_json or not quiet:
-        text = json.dumps(figures.to_dict(), allow_nan=False) if as_json else describe(figures, settings)
-        click.echo(text, err=output == "-")
+    (figures,) = run_and_warn(terminal, names, {settings.algorithm: FileRequest(settings, output)}, report)
+    terminal.print_report(figures.to_dict(), describe(figures, settings), err=output == "-")

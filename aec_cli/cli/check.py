@@ -1,12 +1,11 @@
 """`gmee-aec check`."""
 
-import json
 from typing import Any
 
 import click
 
 from aec_cli.cli import options
-from aec_cli.cli.terminal import progress_bar, warn
+from aec_cli.cli.terminal import Terminal, warn
 from aec_cli.report.text import describe_check
 from aec_cli.settings import Settings
 
@@ -20,7 +19,8 @@ from aec_cli.settings import Settings
 @options.threads
 @options.printing
 @options.verbose
-def check(far: tuple[str, ...], mic: str, each: bool, as_json: bool, quiet: bool, **choices: Any) -> None:
+@options.pass_terminal
+def check(terminal: Terminal, far: tuple[str, ...], mic: str, each: bool, **choices: Any) -> None:
     """Say whether there is an echo, and write nothing.
 
     \b
@@ -35,9 +35,9 @@ def check(far: tuple[str, ...], mic: str, each: bool, as_json: bool, quiet: bool
     settings = Settings(**choices)
     from aec_cli.engine.files.checking import check_named_files
     from aec_cli.engine.files.inputs import InputNames
+    from aec_cli.runtime.kernels import on_first_compile
 
-    with progress_bar(quiet) as progress:
+    with on_first_compile(terminal.tell_of_compiling), terminal.progress_bar() as progress:
         report = check_named_files(InputNames(far, mic), settings, progress, each)
-    warn(report.warnings)
-    if as_json or not quiet:
-        click.echo(json.dumps(report.to_dict(), allow_nan=False) if as_json else describe_check(report))
+    warn(*report.warnings)
+    terminal.print_report(report.to_dict(), describe_check(report))

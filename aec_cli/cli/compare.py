@@ -1,6 +1,5 @@
 """`gmee-aec compare`."""
 
-import json
 import re
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ import click
 
 from aec_cli.algorithms import USUALLY_COMPARED
 from aec_cli.cli import options
-from aec_cli.cli.running import run_and_warn
+from aec_cli.cli.terminal import Terminal
 from aec_cli.engine.algorithm_specs import parse_algorithm_specs
 from aec_cli.report.text import describe_comparison
 
@@ -38,17 +37,16 @@ from aec_cli.report.text import describe_comparison
 @options.page
 @options.measuring
 @options.tuning
+@options.pass_terminal
 def compare(
+    terminal: Terminal,
     far: tuple[str, ...],
     mic: str,
     labels: tuple[str, ...],
     out_dir: str | None,
-    yes: bool,
     near: str | None,
     echo_path: str | None,
     report: str | None,
-    as_json: bool,
-    quiet: bool,
     **choices: Any,
 ) -> None:
     """Set several filters side by side on one recording.
@@ -65,6 +63,7 @@ def compare(
     only its own row, and the exit code is then 1.
     """
     by_label = parse_algorithm_specs(labels, choices)
+    from aec_cli.cli.running import run_and_warn
     from aec_cli.engine.files.inputs import InputNames
     from aec_cli.engine.files.output_folder import output_folder
     from aec_cli.engine.files.to_files import FileRequest
@@ -76,12 +75,9 @@ def compare(
         for label, settings in by_label.items()
     }
     with output_folder(out_dir):
-        reports = run_and_warn(InputNames(far, mic, near, echo_path), requests, report, quiet, yes)
-    if as_json:
-        results = [{"label": label} | each.to_dict() for label, each in zip(requests, reports, strict=True)]
-        click.echo(json.dumps({"results": results}, allow_nan=False))
-    elif not quiet:
-        shared = by_label[labels[0]]
-        click.echo(describe_comparison(list(requests), reports, shared))
+        reports = run_and_warn(terminal, InputNames(far, mic, near, echo_path), requests, report)
+    results = [{"label": label} | each.to_dict() for label, each in zip(requests, reports, strict=True)]
+    text = describe_comparison(list(requests), reports, by_label[labels[0]])
+    terminal.print_report({"results": results}, text)
     if any(each.error for each in reports):
         raise click.exceptions.Exit(1)

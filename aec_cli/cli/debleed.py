@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from aec_cli.cli import options
-from aec_cli.cli.running import run_into_folder
+from aec_cli.cli.terminal import Terminal
 from aec_cli.settings import Settings
 
 
@@ -21,14 +21,9 @@ from aec_cli.settings import Settings
 @options.printing
 @options.verbose
 @options.page
+@options.pass_terminal
 def debleed(
-    files: tuple[str, ...],
-    out_dir: str,
-    yes: bool,
-    report: str | None,
-    as_json: bool,
-    quiet: bool,
-    **choices: Any,
+    terminal: Terminal, files: tuple[str, ...], out_dir: str, report: str | None, **choices: Any
 ) -> None:
     """Clean microphones that hear each other.
 
@@ -40,4 +35,6 @@ def debleed(
     Each microphone keeps its own talker and loses the others. Give 2 to 16: a file for each, or one file
     with a channel or an audio track for each. Their rates, lengths and starting times may differ.
     """
-    run_into_folder(files, out_dir, Settings(**choices), report, as_json, quiet, yes, is_bleed=True)
+    from aec_cli.cli.running import run_into_folder
+
+    run_into_folder(terminal, files, out_dir, Settings(**choices), report, is_bleed=True)

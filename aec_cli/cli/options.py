@@ -7,7 +7,8 @@ import click
 from click import option
 
 from aec_cli.algorithms import ALGORITHMS, NAMES, TUNING_OPTIONS
-from aec_cli.cli.logs import log_decisions
+from aec_cli.cli.terminal import Terminal, say
+from aec_cli.runtime.log import logging_to
 from aec_cli.settings import DEFAULT_MAX_DELAY_S, SUPPRESSION_LEVELS
 
 Decorator = Callable[[Any], Any]
@@ -42,6 +43,21 @@ def _number(flag: str, field: str, metavar: str, help: str) -> Decorator:
     return option(flag, field, type=int if metavar == "N" else float, metavar=metavar, help=help)
 
 
+def terminal_flag(*names: str, help: str) -> Decorator:
+    """It sets a field of the `Terminal` that `pass_terminal` gives the command."""
+
+    def keep(context: click.Context, flag: click.Parameter, is_given: bool) -> None:
+        setattr(context.ensure_object(Terminal), str(flag.name), is_given)
+
+    return option(*names, is_flag=True, expose_value=False, callback=keep, help=help)
+
+
+def _log_until_the_end(context: click.Context, _flag: click.Parameter, is_given: bool) -> None:
+    if is_given:
+        context.with_resource(logging_to(say))
+
+
+pass_terminal = click.make_pass_decorator(Terminal)
 suppress = option(
     "--suppress",
     type=click.Choice(SUPPRESSION_LEVELS),
@@ -84,17 +100,17 @@ recording = together(
 threads = _number(
     "--threads", "threads", "N", "The output is the same for any number.  [default: one a core]"
 )
-yes = option("-y", "--yes", is_flag=True, help="Replace files without asking. A script is never asked.")
+yes = terminal_flag("-y", "--yes", help="Replace files without asking. A script is never asked.")
 printing = together(
-    option("--json", "as_json", is_flag=True, help="Print the report as one JSON object."),
-    option("-q", "--quiet", is_flag=True, help="Print only warnings, errors and what --json asks for."),
+    terminal_flag("--json", "as_json", help="Print the report as one JSON object."),
+    terminal_flag("-q", "--quiet", help="Print only warnings, errors and what --json asks for."),
 )
 verbose = option(
     "-v",
     "--verbose",
     is_flag=True,
     expose_value=False,
-    callback=log_decisions,
+    callback=_log_until_the_end,
     help="Print each path that is found, its evidence, and what was decided.",
 )
 page = option("--report", metavar="FILE.html", help="Write a page on which to hear before and after.")

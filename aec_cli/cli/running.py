@@ -1,90 +1,75 @@
-"""What the commands that clean recordings do between parsing and printing."""
+"""What the commands that clean recordings do between parsing and printing. To import it loads the engine."""
 
-import json
 import os
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from functools import partial
 
-import click
-
-from aec_cli.cli.terminal import ask_before_replacing, complain, progress_bar, warn
+from aec_cli.audio.destination import check_writable
+from aec_cli.audio.writing import check_destination
+from aec_cli.cli.terminal import Terminal, say, warn
+from aec_cli.engine.files.inputs import FileName, InputNames
+from aec_cli.engine.files.to_files import FileRequest, Outcome, cancel_named_files
+from aec_cli.engine.files.to_folder import clean_open_files, open_with_outputs
 from aec_cli.errors import SettingsError
 from aec_cli.report.figures import labelled_errors, labelled_warnings
 from aec_cli.report.text import describe_tracks
 from aec_cli.result import Report
+from aec_cli.runtime.kernels import on_first_compile
 from aec_cli.settings import Settings
-
-if TYPE_CHECKING:
-    from aec_cli.engine.files.inputs import FileName, InputNames
-    from aec_cli.engine.files.to_files import FileRequest
 
 
 def run_and_warn(
-    names: "InputNames", requests: "dict[str, FileRequest]", page: str | None, quiet: bool, yes: bool
+    terminal: Terminal, names: InputNames, requests: dict[str, FileRequest], page: str | None
 ) -> list[Report]:
     """Run the labelled requests, and write their HTML page if one is asked for."""
-    from aec_cli.audio.writing import check_destination
-    from aec_cli.engine.files.to_files import cancel_named_files
-
     outputs = [request.output for request in requests.values() if request.output is not None]
     for output in outputs:  # so that nobody is asked about a file that would be refused
         check_destination(output, names.given())
+    _check_and_ask(terminal, names.given(), outputs, page)
+    return _run(terminal, partial(cancel_named_files, names, list(requests.values())), list(requests), page)
+
+
+def run_into_folder(
+    terminal: Terminal,
+    names: Sequence[str],
+    out_dir: str,
+    settings: Settings,
+    page: str | None,
+    is_bleed: bool = False,
+    align: bool = False,
+) -> None:
+    """Clean each file of the others, and print the report."""
+    with open_with_outputs(names, out_dir, align) as files:
+        _check_and_ask(terminal, names, [each.path for each in files], page)
+        clean = partial(clean_open_files, files, settings, is_bleed=is_bleed, align=align)
+        (report,) = _run(terminal, clean, [settings.algorithm], page)
+    text = describe_tracks(report.tracks, "bleed" if is_bleed else "echo")
+    terminal.print_report({"tracks": [track.to_dict() for track in report.tracks]}, text)
+
+
+def _check_and_ask(
+    terminal: Terminal, inputs: Sequence[FileName], outputs: Sequence[FileName], page: str | None
+) -> None:
     if page is not None:
-        check_page(page, names.given(), outputs)
-    ask_before_replacing([*outputs, page], yes)
-    with progress_bar(quiet) as progress:
-        outcome = cancel_named_files(names, list(requests.values()), progress, with_clips=page is not None)
-    labels = list(requests)
-    warn(labelled_warnings(labels, outcome.reports))
-    complain(labelled_errors(labels, outcome.reports))
+        # A slip such as `--report mic2.wav` must not replace a recording.
+        if not page.lower().endswith((".html", ".htm")):
+            raise SettingsError(f"--report writes a web page, so {page} must end in .html.")
+        check_writable(page, inputs)
+        if os.path.realpath(page) in map(os.path.realpath, outputs):
+            raise SettingsError(f"{page} cannot be both the report and an output.")
+    terminal.ask_before_replacing([*outputs, page])
+
+
+def _run(
+    terminal: Terminal, clean: Callable[..., Outcome], labels: list[str], page: str | None
+) -> list[Report]:
+    with on_first_compile(terminal.tell_of_compiling), terminal.progress_bar() as progress:
+        outcome = clean(progress, with_clips=page is not None)
+    warn(*labelled_warnings(labels, outcome.reports))
+    for error in labelled_errors(labels, outcome.reports):
+        say(f"error: {error}")
     if page is not None:
         from aec_cli.report.page import write_page
 
         write_page(page, outcome, labels)
     return outcome.reports
-
-
-def run_into_folder(
-    names: Sequence[str],
-    out_dir: str,
-    settings: Settings,
-    page: str | None,
-    as_json: bool,
-    quiet: bool,
-    yes: bool,
-    is_bleed: bool = False,
-    align: bool = False,
-) -> None:
-    """Clean each file of the others, and print the report."""
-    from aec_cli.engine.files.to_folder import clean_open_files, open_with_outputs
-
-    with open_with_outputs(names, out_dir, align) as files:
-        outputs = [os.fspath(each.path) for each in files]
-        if page is not None:
-            check_page(page, names, outputs)
-        ask_before_replacing([*outputs, page], yes)
-        with progress_bar(quiet) as progress:
-            outcome = clean_open_files(
-                files, settings, progress, is_bleed=is_bleed, align=align, with_clips=page is not None
-            )
-    (report,) = outcome.reports
-    warn(report.warnings)
-    if page is not None:
-        from aec_cli.report.page import write_page
-
-        write_page(page, outcome)
-    if as_json:
-        click.echo(json.dumps({"tracks": [track.to_dict() for track in report.tracks]}, allow_nan=False))
-    elif not quiet:
-        click.echo(describe_tracks(report.tracks, "bleed" if is_bleed else "echo"))
-
-
-def check_page(page: str, inputs: "Sequence[FileName]", outputs: "Sequence[FileName | None]" = ()) -> None:
-    from aec_cli.audio.destination import check_writable
-
-    # A slip such as `--report mic2.wav` must not replace a recording.
-    if not page.lower().endswith((".html", ".htm")):
-        raise SettingsError(f"--report writes a web page, so {page} must end in .html.")
-    check_writable(page, inputs)
-    if any(os.path.realpath(output or "") == os.path.realpath(page) for output in outputs):
-        raise SettingsError(f"{page} cannot be both the report and an output.")

@@ -1,6 +1,5 @@
 """`gmee-aec simulate`: the paper's four experiments."""
 
-import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -8,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from aec_cli.cli.options import Decorator, together, yes
-from aec_cli.cli.terminal import ask_before_replacing
+from aec_cli.cli.options import Decorator, pass_terminal, terminal_flag, together, yes
+from aec_cli.cli.terminal import Terminal
 
 if TYPE_CHECKING:
     from aec_cli.experiments.outcome import ExperimentResult
@@ -35,8 +34,8 @@ def _common_options(runs: int, samples: int) -> Decorator:
         number("--seed", type=click.IntRange(0), default=0, help="The same seed gives the same results."),
         click.option("--plot", type=FILE, metavar="FILE", help="Draw the results as .png, .svg or .pdf."),
         yes,
-        click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table."),
-        click.option("-q", "--quiet", is_flag=True, help="Show no progress bar."),
+        terminal_flag("--json", "as_json", help="Print JSON instead of a table."),
+        terminal_flag("-q", "--quiet", help="Show no progress bar."),
     )
 
 
@@ -145,31 +144,21 @@ def echo(far: Path | None, talker: Path | None, **options: Any) -> None:
     _present(partial(run, far=far, talker=talker), inputs=filter(None, (far, talker)), **options)
 
 
+@pass_terminal
 def _present(
+    terminal: Terminal,
     run: Callable[..., "ExperimentResult"],
-    *,
     plot: Path | None,
-    yes: bool,
-    as_json: bool,
-    quiet: bool,
     inputs: Iterable[Path] = (),
     **settings: Any,
 ) -> None:
-    from tqdm import tqdm
-
     from aec_cli.experiments import plots
 
     if plot is not None:
         plots.check_destination(plot, inputs)
-        ask_before_replacing([plot], yes)
-    hidden = quiet or sys.stderr is None or not sys.stderr.isatty()
-    with tqdm(disable=hidden, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
-
-        def show(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
-
-        outcome = run(progress=show, **settings)
-    click.echo(outcome.as_json() if as_json else outcome.as_text())
+        terminal.ask_before_replacing([plot])
+    with terminal.progress_bar() as progress:
+        outcome = run(progress=lambda done, total: progress.reach(done / total), **settings)
+    click.echo(outcome.as_json() if terminal.as_json else outcome.as_text())
     if plot is not None:
         plots.save(outcome, plot)

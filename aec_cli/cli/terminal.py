@@ -1,9 +1,11 @@
-"""What goes to stderr: progress, warnings, notices and questions."""
+"""What a command says and asks: its report, progress, warnings, notices and questions."""
 
+import json
 import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import click
@@ -12,49 +14,58 @@ from aec_cli.errors import AecError
 from aec_cli.runtime.progress import Progress
 from aec_cli.wording import printable
 
-COMPILING = "Compiling for this machine; the result is kept for later runs."
+
+def say(line: str, err: bool = True) -> None:
+    from tqdm import tqdm
+
+    with tqdm.external_write_mode(nolock=True):  # takes the bar away meanwhile
+        click.echo(printable(line), err=err)
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(*warnings: str) -> None:
     for warning in dict.fromkeys(warnings):
-        click.echo(f"warning: {printable(warning)}", err=True)
+        say(f"warning: {warning}")
 
 
-def complain(errors: Iterable[str]) -> None:
-    """Of failures that the command outlives."""
-    for error in errors:
-        click.echo(f"error: {printable(error)}", err=True)
+@dataclass
+class Terminal:
+    """What depends on `--json`, `-q` and `-y`."""
 
+    as_json: bool = False
+    quiet: bool = False
+    yes: bool = False
 
-def ask_before_replacing(paths: Iterable[str | os.PathLike | None], yes: bool) -> None:
-    """Only a person is asked. Where any of the three streams is redirected, a program is in charge."""
-    if yes or not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
-        return
-    names = [os.fsdecode(path) for path in paths if path and path != "-" and Path(path).is_file()]
-    if not names:
-        return
-    which = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
-    if not click.confirm(printable(f"Replace {which}?"), default=False, err=True):
-        raise AecError(f"{which} stayed, and nothing was written; name another output, or give -y.")
+    def print_report(self, document: object, text: str, err: bool = False) -> None:
+        if self.as_json:
+            click.echo(json.dumps(document, allow_nan=False), err=err)
+        elif not self.quiet:
+            click.echo(text, err=err)
 
+    def ask_before_replacing(self, paths: Iterable[str | os.PathLike | None]) -> None:
+        """Only a person is asked. Where any of the three streams is redirected, a program is in charge."""
+        if self.yes or not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
+            return
+        names = [os.fsdecode(path) for path in paths if path and path != "-" and Path(path).is_file()]
+        if not names:
+            return
+        which = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+        if not click.confirm(printable(f"Replace {which}?"), default=False, err=True):
+            raise AecError(f"{which} stayed, and nothing was written; name another output, or give -y.")
 
-@contextmanager
-def progress_bar(quiet: bool) -> Iterator[Progress]:
-    """A bar where stderr is a terminal, and a notice if kernels have to be compiled first."""
-    from aec_cli.runtime.kernels import on_first_compile
+    def tell_of_compiling(self) -> None:
+        if not self.quiet:
+            say("Compiling for this machine; the result is kept for later runs.")
 
-    if quiet:
-        yield Progress()
-        return
-    if not (sys.stderr and sys.stderr.isatty()):
-        with on_first_compile(lambda: click.echo(COMPILING, err=True)):
+    @property
+    def hides_progress(self) -> bool:
+        return self.quiet or not (sys.stderr and sys.stderr.isatty())
+
+    @contextmanager
+    def progress_bar(self) -> Iterator[Progress]:
+        if self.hides_progress:  # even a disabled bar starts a thread and a lock between processes
             yield Progress()
-        return
-    from tqdm import tqdm  # which a script's run need not wait for
+            return
+        from tqdm import tqdm
 
-    layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with (
-        on_first_compile(lambda: tqdm.write(COMPILING, sys.stderr)),
-        tqdm(total=1, leave=False, bar_format=layout) as bar,
-    ):
-        yield Progress(lambda share: bar.update(max(0, share - bar.n)))
+        with tqdm(total=1, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+            yield Progress(lambda share: bar.update(max(0, share - bar.n)))
