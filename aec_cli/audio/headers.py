@@ -33,7 +33,7 @@ class Header:
     several_streams: bool = False  # an Ogg file of which libsndfile would read only the first
     is_wav: bool = False  # so that its chunks fit another WAV as they are
     chunks: tuple[Chunk, ...] = ()  # those that are whole
-    channel_mask: int = 0
+    channel_mask: int = 0  # which loudspeaker each channel is for, in an extensible header
     extended_format_tag: int = 0  # what an extensible header says that the samples are
 
 

@@ -3,24 +3,23 @@
 import os
 import stat
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
-from dataclasses import replace
+from contextlib import ExitStack, closing, contextmanager
 from io import FileIO, RawIOBase
 from pathlib import PurePath
 
 from aec_cli.audio import sndfile_reader
+from aec_cli.audio.destination import STDIN_FD
 from aec_cli.audio.headers import read_header
 from aec_cli.audio.origin import Origin
 from aec_cli.audio.parts import part_offsets
-from aec_cli.audio.recording import Decoded, NoSoundError, Recording
+from aec_cli.audio.recording import NoSoundError, Recording
 from aec_cli.audio.storage import Spool, cause_of
-from aec_cli.audio.tracks import Track, default_track, listed
+from aec_cli.audio.tracks import default_track, listed
 from aec_cli.errors import AecError
 from aec_cli.runtime.signals import obeying_signals
 from aec_cli.wording import Wording, sentence
 
 PIPE_BLOCK_BYTES = 1 << 20
-STDIN_FD = 0
 # A telephone exchange's files are bare samples, and their extension states the coding and the rate.
 CODINGS = {
     ".ulaw": ("mulaw", 8_000),
@@ -31,30 +30,30 @@ CODINGS = {
 CODINGS |= {".sln": ("s16le", 8_000)} | {f".sln{khz}": ("s16le", 1_000 * khz) for khz in (12, 16, 24, 32, 48)}
 
 
-def open_recording(
-    path: str | os.PathLike, *, track: int | None = None, channel: int | None = None
-) -> Recording:
-    """One recording of `open_file`. `track` and `channel` each pick one, counted from 1."""
-    with ExitStack() as on_failure:
-        file = on_failure.enter_context(open_file(path))
-        recording = file.recording(track).select(channel)
-        on_failure.pop_all()
-    return recording
+@contextmanager
+def open_recording(path: str | os.PathLike) -> Iterator[Recording]:
+    """The track that a player plays."""
+    with open_file(path) as file:
+        yield file.recording()
 
 
-def open_file(path: str | os.PathLike) -> "AudioFile":
+@contextmanager
+def open_file(path: str | os.PathLike) -> Iterator["AudioFile"]:
     """Open a file, a pipe, or standard input for "-". Whatever cannot be read raises `AecError`."""
     path = os.fsdecode(path)
     name = "standard input" if path == "-" else path
-    with ExitStack() as on_failure, _explaining_failure(name):
-        resources = on_failure.enter_context(ExitStack())
-        file = AudioFile(name, _open_seekable(path, name, resources), resources)
-        on_failure.pop_all()
-    return file
+    with ExitStack() as resources:
+        with _explaining_failure(name):
+            file = AudioFile(name, _open_seekable(path, name, resources), resources)
+        try:
+            yield file
+        finally:
+            with file.origin.lock:  # another thread may be inside libsndfile
+                resources.close()
 
 
-class AudioFile(AbstractContextManager["AudioFile"]):
-    """An open file with one audio track or several. Closing it, or any of its recordings, closes all."""
+class AudioFile:
+    """An open file with one audio track or several."""
 
     def __init__(self, name: str, file: RawIOBase, resources: ExitStack) -> None:
         size_bytes = file.seek(0, os.SEEK_END)
@@ -66,15 +65,14 @@ class AudioFile(AbstractContextManager["AudioFile"]):
         part_edges = (*part_offsets(file, header), size_bytes)
         coding = None if header.data_offset else CODINGS.get(PurePath(name).suffix.lower())
         unexplored = Origin(name, file, part_edges, header, (), coding)
-        decoded = None if coding else sndfile_reader.decode(unexplored, resources)
-        if decoded is None:
+        if not coding and (recording := sndfile_reader.decode(unexplored, resources)):
+            self.origin = recording.origin
+            self._keep(recording)
+        else:
             from aec_cli.audio.ffmpeg import contents  # PyAV is slow to import
 
-            self._origin = contents.explored(unexplored)
-        else:
-            self._origin = replace(unexplored, tracks=(Track(1, decoded.storage.channels),))
-            self._keep(1, decoded)
-        self.tracks = self._origin.tracks
+            self.origin = contents.explored(unexplored)
+        self.tracks = self.origin.tracks
 
     def recording(self, track: int | None = None) -> Recording:
         """A track, counted from 1; for None, the one that a player plays. Each is decoded only once."""
@@ -85,7 +83,7 @@ class AudioFile(AbstractContextManager["AudioFile"]):
             from aec_cli.audio.ffmpeg import reader
 
             with _explaining_failure(self.name):
-                self._keep(number, reader.decode(self._origin, number, self._resources))
+                self._keep(reader.decode(self.origin, number, self._resources))
         recording = self._recordings[number]
         if track is None and len(self.tracks) > 1:
             recording.warn_once(
@@ -107,23 +105,15 @@ class AudioFile(AbstractContextManager["AudioFile"]):
             recordings[0].warn_once(f"{str(each).removesuffix('.')}, so it is passed over.")
         return recordings
 
-    def close(self) -> None:
-        with self._origin.lock:
-            self._resources.close()
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def _keep(self, number: int, decoded: Decoded) -> None:
-        recording = Recording(self._origin, number, decoded, self._resources)
+    def _keep(self, recording: Recording) -> None:
         if recording.frames == 0:
             raise NoSoundError(f"{recording.name} holds no samples.")
-        if self._origin.header.cut_short or decoded.cut_short:
+        if self.origin.header.cut_short or recording.cut_short:
             seconds = recording.frames / recording.rate
             recording.warn_once(
                 f"{recording.name} was cut short; the {seconds:.2f} s that it holds are used."
             )
-        self._recordings[number] = recording
+        self._recordings[recording.track] = recording
 
 
 @contextmanager

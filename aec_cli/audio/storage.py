@@ -19,28 +19,17 @@ from aec_cli.errors import AecError
 _FORMAT_OF_DTYPE = {"int16": "PCM_16", "int32": "PCM_32", "float32": "FLOAT", "float64": "DOUBLE"}
 
 
-class SoundFile(sf.SoundFile):
-    """soundfile seeks three times around every read, which is slow and upsets decoders; this can stop it."""
-
-    seeks_by_itself = True
+class Storage(sf.SoundFile):
+    """A file as libsndfile reads it."""
 
     def seekable(self) -> bool:
-        return self.seeks_by_itself and super().seekable()
+        """Or soundfile would seek three times around every read, which is slow and upsets decoders."""
+        return False
 
-
-class Storage:
-    """An uncompressed file, as libsndfile reads it."""
-
-    def __init__(self, sound: SoundFile) -> None:
-        self._sound, sound.seeks_by_itself = sound, False
-        self.channels: int = sound.channels
-        self.frames: int = sound.frames
-
-    def read(self, start: int, stop: int, dtype: DTypeLike) -> np.ndarray:
+    def floats(self, start: int, stop: int, dtype: DTypeLike) -> np.ndarray:
         """A new (frames, channels) array, short only if the file has shrunk. One thread at a time."""
-        self._sound.seek(start)
-        samples = self._sound.read(stop - start, exact_dtype(self._sound.subtype), always_2d=True)
-        return to_floats(samples, dtype)
+        self.seek(start)
+        return to_floats(self.read(stop - start, exact_dtype(self.subtype), always_2d=True), dtype)
 
 
 class Spool:
@@ -64,8 +53,7 @@ class Spool:
         """All that was appended, as samples of this dtype. Nothing may be appended afterwards."""
         self.file.seek(0)
         subtype = _FORMAT_OF_DTYPE[np.dtype(dtype).name]
-        layout = {"format": "RAW", "subtype": subtype, "endian": "CPU", "channels": channels, "samplerate": 1}
-        return Storage(SoundFile(self.file.fileno(), closefd=False, **layout))
+        return Storage(self.file.fileno(), "r", 1, channels, subtype, "CPU", "RAW", closefd=False)
 
     def close(self) -> None:
         self.file.close()

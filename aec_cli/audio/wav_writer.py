@@ -75,7 +75,7 @@ def _format_body(sound: Sound) -> bytes:
     frame_bytes = sound.channels * SAMPLE_BYTES[sample_format]
     common = struct.pack("<HIIHH", sound.channels, like.rate, like.rate * frame_bytes, frame_bytes, bits)
     if sound.channels > 2:  # the plain form, which more programs read, is defined only up to stereo
-        channel_mask = like.channel_mask if sound.channels == like.channels else 0
+        channel_mask = like.origin.header.channel_mask if sound.channels == like.channels else 0
         extension = struct.pack("<HHII", 22, bits, channel_mask, tag) + _GUID_AFTER_TAG
         return struct.pack("<H", _EXTENSIBLE_TAG) + common + extension
     return struct.pack("<H", tag) + common + (b"" if tag == _PCM_TAG else bytes(2))

@@ -21,10 +21,10 @@ def is_a_recording(path: str) -> bool:
     if is_named_as_a_recording(path):
         return True
     try:
-        open_file(path).close()
+        with open_file(path):
+            return True
     except AecError as error:
         return isinstance(error.__cause__, OSError)  # nothing is known of a file that cannot be read
-    return True
 
 
 def writable_name(path: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile as sf
 
-from aec_cli.audio.reading import open_recording
+from aec_cli.audio.reading import open_file, open_recording
 from aec_cli.audio.writing import open_output, open_tracks_output
 
 RATE = 16_000
@@ -36,9 +36,15 @@ def save(path, samples, rate=RATE, subtype=None, **options):
     return path
 
 
+@contextmanager
+def picked(path, track=None, channel=None):
+    with open_file(path) as file:
+        yield file.recording(track).select(channel)
+
+
 def load(path, **options):
     """All the samples and the warnings, as the product reads them."""
-    with open_recording(path, **options) as recording:
+    with picked(path, **options) as recording:
         return recording.read(0, recording.frames, np.float64), recording.warnings
 
 

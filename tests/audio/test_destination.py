@@ -96,8 +96,11 @@ def test_no_permission(tmp_path, source, monkeypatch):
 @pytest.mark.parametrize("interruption", [KeyboardInterrupt, SystemExit])
 def test_interruption_leaves_the_old_output_alone(tmp_path, source, name, interruption):
     (tmp_path / name).write_bytes(OLD)
-    like = open_recording(source)
-    with like, pytest.raises(interruption), open_output(tmp_path / name, like) as output:
+    with (
+        open_recording(source) as like,
+        pytest.raises(interruption),
+        open_output(tmp_path / name, like) as output,
+    ):
         output.write(like.read(0, 9_000))
         raise interruption
     assert (tmp_path / name).read_bytes() == OLD and names_in(tmp_path) == ["a.wav", name]

@@ -89,15 +89,15 @@ def test_hours_of_gaps_are_filled_and_days_are_refused(tmp_path):
         assert recording.frames == 9_000 * RATE + 100
         assert recording.read(6_000 * RATE - 1, 2).ravel().tolist() == [0, 2**-15]
     with pytest.raises(AecError, match=rf"b\.mka has gaps.*limit of {limits.MAX_GAPS_S:,.0f} s"):
-        open_recording(save_stamped(tmp_path / "b.mka", range(0, 300_000, 3_000)))
+        load(save_stamped(tmp_path / "b.mka", range(0, 300_000, 3_000)))
     with pytest.raises(AecError, match=r"c\.mka has gaps.*limit of 911 s"):
-        open_recording(save_stamped(tmp_path / "c.mka", [0, 3_000], 192_000, "7.1"))
+        load(save_stamped(tmp_path / "c.mka", [0, 3_000], 192_000, "7.1"))
 
 
 def test_many_channels_at_a_high_rate_are_refused(tmp_path):
-    open_recording(save(tmp_path / "a.wav", noise(9, 32), 96_000)).close()
+    load(save(tmp_path / "a.wav", noise(9, 32), 96_000))
     with pytest.raises(AecError, match=rf"a\.wav has 32 channels at 96001 Hz.*{limits.MAX_SAMPLES_PER_S:,}"):
-        open_recording(save(tmp_path / "a.wav", noise(9, 32), 96_001))
+        load(save(tmp_path / "a.wav", noise(9, 32), 96_001))
 
 
 def test_picture_whose_encoding_changes_at_a_seam_is_named(tmp_path):

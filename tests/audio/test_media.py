@@ -73,7 +73,7 @@ def test_joined_streams_keep_the_first_rate_and_layout(tmp_path):
 
 def test_video_without_sound(tmp_path):
     with pytest.raises(AecError, match=r"a\.mp4 has no audio track"):
-        open_recording(save_media(tmp_path / "a.mp4", sweep(1), "aac", picture="mpeg4", tracks=0))
+        load(save_media(tmp_path / "a.mp4", sweep(1), "aac", picture="mpeg4", tracks=0))
 
 
 def test_playlist_opens_no_other_file(tmp_path, monkeypatch):
@@ -81,7 +81,7 @@ def test_playlist_opens_no_other_file(tmp_path, monkeypatch):
     save(tmp_path / "other.wav", sweep(0.1))
     (tmp_path / "list.wav").write_text("ffconcat version 1.0\nfile other.wav\n")
     with pytest.raises(AecError, match=r"list\.wav is not audio"):
-        open_recording("list.wav")
+        load("list.wav")
 
 
 @pytest.mark.parametrize("start_s", [0, 0.4])

@@ -76,7 +76,7 @@ def test_threads_and_views_read_at_once(tmp_path, name):
 @pytest.mark.parametrize("channel", [0, 3])
 def test_missing_channel_is_refused(tmp_path, channel):
     with pytest.raises(AecError, match=rf"a\.wav has 2 channels, so there is no channel {channel}"):
-        open_recording(save(tmp_path / "a.wav", noise(10, 2)), channel=channel)
+        load(save(tmp_path / "a.wav", noise(10, 2)), channel=channel)
 
 
 def test_nan_and_infinity_become_silence_with_one_warning(tmp_path):
@@ -97,8 +97,8 @@ def test_pipe_reads_like_the_file(tmp_path, name):
 
 def test_standard_input_is_read_without_heavy_imports(tmp_path):
     script = (
-        "import sys, aec_cli.audio.writing; from aec_cli.audio.reading import open_recording as o;"
-        "r = o('-'); print(r.name, r.frames, {'av', 'click', 'numba', 'scipy'} & set(sys.modules))"
+        "import sys, aec_cli.audio.writing; from aec_cli.audio.reading import open_recording as o\n"
+        "with o('-') as r: print(r.name, r.frames, {'av', 'click', 'numba', 'scipy'} & set(sys.modules))"
     )
     wav = save(tmp_path / "a.wav", noise(123)).read_bytes()
     run = subprocess.run([sys.executable, "-c", script], input=wav, capture_output=True)
@@ -125,8 +125,8 @@ def test_memory_does_not_grow_with_the_recording(tmp_path):
     path = save(tmp_path / "a.flac", np.zeros(4_000_000, "i2"))
     tracemalloc.start()
     try:
-        open_recording(path).close()
-        assert tracemalloc.get_traced_memory()[1] < 1_000_000
+        with open_recording(path):
+            assert tracemalloc.get_traced_memory()[1] < 1_000_000
     finally:
         tracemalloc.stop()
 
@@ -148,7 +148,7 @@ def test_memory_does_not_grow_with_the_recording(tmp_path):
 def test_refusal_names_the_file_and_the_cause(tmp_path, make, cause):
     make(tmp_path / "a.wav")
     with pytest.raises(AecError, match=rf"a\.wav .*{cause}"):
-        open_recording(tmp_path / "a.wav")
+        load(tmp_path / "a.wav")
 
 
 def test_no_permission(tmp_path, monkeypatch):
@@ -157,14 +157,14 @@ def test_no_permission(tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(AecError, match=r"a\.wav .*permission denied"):
         patch.setattr(os, "open", refuse)  # the tests may run as root, who can read anything
-        open_recording(tmp_path / "a.wav")
+        load(tmp_path / "a.wav")
 
 
 @pytest.mark.parametrize("name", ["a.flac", "a.mp3"])
 def test_full_temporary_disk(tmp_path, name):
     path = save(tmp_path / name, sweep(2))
     with pytest.raises(AecError, match=rf"{name} .*temporary folder.*TMPDIR"), files_limited_to(10_000):
-        open_recording(path)
+        load(path)
 
 
 def test_file_that_shrinks_while_open(tmp_path):
@@ -183,5 +183,5 @@ def test_no_descriptor_is_left_open(tmp_path):
         load(path)
     for path in (*paths, tmp_path / "text"):
         with pytest.raises(AecError):
-            open_recording(path, channel=2)
+            load(path, channel=2)
     assert len(os.listdir("/dev/fd")) <= before  # noqa: PTH208

@@ -22,7 +22,7 @@ def laid_out(stamps_s, has_picture, lost=(), breaks=()):
             timeline.place(SOUND[n], stamps_s[n], after_break=n in breaks)
         timeline.end_part()
         storage = spool.as_storage(1, np.float64)
-        return storage.read(0, storage.frames, np.float64).ravel(), timeline.start_s
+        return storage.floats(0, storage.frames, np.float64).ravel(), timeline.start_s
 
 
 def silent_at(lost):

@@ -4,7 +4,7 @@ import av
 import numpy as np
 import pytest
 from audio.films import Take, heard, invert, save_film, seen
-from audio.specimens import RATE, match_db, noise, save, sweep
+from audio.specimens import RATE, load, match_db, noise, picked, save, sweep
 from platforms import make_fifo
 
 from aec_cli.audio.reading import open_file, open_recording
@@ -41,7 +41,7 @@ def test_unchosen_track_is_the_default_one_with_a_warning(tmp_path):
 @pytest.mark.parametrize("number", [0, 4])
 def test_missing_track_gets_the_list_as_plain_text(screen, number):
     with pytest.raises(AecError) as refusal:
-        open_recording(screen, track=number)
+        load(screen, track=number)
     assert str(refusal.value) == (
         f'{screen} has no audio track {number}, only 1 (2 channels), 2 "Mic/Aux" (fra, 1 channel), '
         r'3 "Desk\ntop\x1b[2J" (2 channels).'
@@ -88,7 +88,7 @@ def test_audio_file_from_a_video_holds_the_cleaned_track_alone(tmp_path, screen,
 def test_mix_is_the_only_track_and_has_its_own_channels(tmp_path, screen, name):
     mix = noise(RATE, 2, seed=9)
     with (
-        open_recording(screen, track=2) as like,
+        picked(screen, track=2) as like,
         open_output(tmp_path / name, like, mix_channels=2) as output,
     ):
         output.write(mix)

@@ -158,8 +158,8 @@ def test_loudspeaker_positions_are_kept(tmp_path):
     ],
 )
 def test_what_a_format_cannot_hold_is_refused_at_once(tmp_path, target, rate, channels, cause):
-    like = open_recording(save(tmp_path / "a.wav", noise(10, channels), rate))
-    with like, pytest.raises(AecError, match=f"{target} .*{cause}"):
+    source = save(tmp_path / "a.wav", noise(10, channels), rate)
+    with open_recording(source) as like, pytest.raises(AecError, match=f"{target} .*{cause}"):
         open_output(tmp_path / target, like)
 
 

@@ -12,7 +12,7 @@ from aec_cli.audio.ffmpeg.contents import HEADERLESS_EXTENSIONS, unreadable
 from aec_cli.audio.ffmpeg.decoder import Decoder
 from aec_cli.audio.ffmpeg.opening import is_misread, open_container
 from aec_cli.audio.origin import Origin, Window
-from aec_cli.audio.recording import Decoded, NoSoundError, check_limits, track_name
+from aec_cli.audio.recording import NoSoundError, Recording, check_limits, track_name
 from aec_cli.audio.storage import Spool
 from aec_cli.audio.timeline import Timeline
 from aec_cli.audio.tracks import counted
@@ -30,7 +30,7 @@ _SPOOLED_AS = {
 _G711_CODECS = {"pcm_mulaw": "ULAW", "pcm_alaw": "ALAW"}
 
 
-def decode(origin: Origin, number: int, resources: ExitStack) -> Decoded:
+def decode(origin: Origin, number: int, resources: ExitStack) -> Recording:
     """Audio track `number` of each part in turn. A later part that cannot be read counts as damage."""
     name = track_name(origin, number)
     spool = resources.enter_context(closing(Spool(name)))
@@ -55,7 +55,7 @@ def decode(origin: Origin, number: int, resources: ExitStack) -> Decoded:
                 raise unreadable(name, "holds damaged audio") from error
             sound.is_damaged = True
     assert sound is not None
-    return sound.decoded(origin)
+    return sound.recording(origin, number)
 
 
 def _decoder(container: Any, number: int, name: str, later_parts: list[Window]) -> Decoder:
@@ -107,13 +107,16 @@ class _Sound:
         self._cut_short |= decoder.is_cut_short()
         self.is_damaged |= decoder.bad_packets > 0
 
-    def decoded(self, origin: Origin) -> Decoded:
+    def recording(self, origin: Origin, number: int) -> Recording:
         self._timeline.end_part()  # if the last one broke off
         warnings = list(self._warnings())
         is_plain = not (warnings or self._decoder.has_cuts or len(origin.parts()) > 1)
-        return Decoded(
+        return Recording(
+            origin,
+            number,
             self._spool.as_storage(self._channels, self._dtype),
             self._rate,
+            self._timeline.frames,
             self._sample_format(),
             start_s=self._timeline.start_s - origin.beginning_s,
             cut_short=self._cut_short,
