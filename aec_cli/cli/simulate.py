@@ -158,7 +158,7 @@ def _present(
         plots.check_destination(plot, inputs)
         terminal.ask_before_replacing([plot])
     with terminal.progress_bar() as progress:
-        outcome = run(progress=lambda done, total: progress.reach(done / total), **settings)
+        outcome = run(progress=progress, **settings)
     click.echo(outcome.as_json() if terminal.as_json else outcome.as_text())
     if plot is not None:
         plots.save(outcome, plot)

@@ -6,8 +6,9 @@ import numpy as np
 
 from aec_cli.experiments.ensemble import SYSTEM_ENERGY, WINDOW, Design, Ensemble, decibels, learn
 from aec_cli.experiments.outcome import Column, ExperimentResult, Line, Panel, Row, curve
-from aec_cli.experiments.parallel import Progress, in_parallel, no_progress
+from aec_cli.experiments.parallel import in_parallel
 from aec_cli.experiments.speed_matching import MATCHED_DROP_DB, UNMATCHED_NOTE, match_speed
+from aec_cli.runtime.progress import Progress
 
 MATCH_SAMPLES = 200
 CURVE_POINTS = 100
@@ -28,13 +29,7 @@ COLUMNS = [
 
 
 def run(
-    *,
-    noises: Sequence[str],
-    runs: int,
-    samples: int,
-    seed: int,
-    match_samples: int | None = None,
-    progress: Progress = no_progress,
+    noises: Sequence[str], runs: int, samples: int, seed: int, match_samples: int | None, progress: Progress
 ) -> ExperimentResult:
     within = match_samples or MATCH_SAMPLES
     cells = [(Ensemble(noise, runs, samples, seed), design) for noise in noises for design in _designs(noise)]

@@ -8,8 +8,9 @@ import numpy as np
 from aec_cli.experiments import noises, speech
 from aec_cli.experiments.ensemble import decibels
 from aec_cli.experiments.outcome import Column, ExperimentResult, Line, Panel, curve
-from aec_cli.experiments.parallel import Progress, in_parallel, no_progress
+from aec_cli.experiments.parallel import in_parallel
 from aec_cli.filters.time_domain import create_filter
+from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
 
 ALGORITHMS = ("gmee", "qgmee", "lms", "rls")
@@ -48,13 +49,7 @@ class Trial:
 
 
 def run(
-    *,
-    runs: int,
-    samples: int,
-    seed: int,
-    far: Path | None = None,
-    talker: Path | None = None,
-    progress: Progress = no_progress,
+    runs: int, samples: int, seed: int, far: Path | None, talker: Path | None, progress: Progress
 ) -> ExperimentResult:
     voices = [speech.read(path, samples) if path else None for path in (far, talker)]
     edges = np.linspace(0, samples, CURVE_POINTS + 1).astype(int)
@@ -101,7 +96,7 @@ def run(
 
 
 def make_scene(
-    random: np.random.Generator, samples: int, far: np.ndarray | None = None, talker: np.ndarray | None = None
+    random: np.random.Generator, samples: int, far: np.ndarray | None, talker: np.ndarray | None
 ) -> Scene:
     path = random.standard_normal(PATH_TAPS) * np.exp(-np.arange(PATH_TAPS) / PATH_DECAY_TAPS)
     path /= np.linalg.norm(path)

@@ -7,9 +7,10 @@ import numpy as np
 from aec_cli.experiments.ensemble import SYSTEM_ENERGY, TAPS, WINDOW, Design, Ensemble, decibels, learn
 from aec_cli.experiments.noises import NOISES
 from aec_cli.experiments.outcome import Column, ExperimentResult, Panel, series
-from aec_cli.experiments.parallel import Progress, in_parallel, no_progress
+from aec_cli.experiments.parallel import in_parallel
 from aec_cli.experiments.speed_matching import first_step_that
 from aec_cli.experiments.theory import Theory
+from aec_cli.runtime.progress import Progress
 
 NOISE, ALPHA, BETA = "mixed", 2.0, 1.0
 DESIGN = Design("gmee", {"alpha": ALPHA, "beta": BETA, "window": WINDOW})
@@ -25,7 +26,7 @@ COLUMNS = [
 ]
 
 
-def run(*, runs: int, samples: int, seed: int, progress: Progress = no_progress) -> ExperimentResult:
+def run(runs: int, samples: int, seed: int, progress: Progress) -> ExperimentResult:
     theory, random = Theory(TAPS, WINDOW, ALPHA, BETA, NOISES[NOISE]), np.random.default_rng(seed)
     emse_per_step = theory.emse_per_step(random)
     bound = theory.stability_bound(SYSTEM_ENERGY, random)
@@ -35,19 +36,12 @@ def run(*, runs: int, samples: int, seed: int, progress: Progress = no_progress)
     jobs += [partial(_excess_error, ensemble, index, step) for step in STEPS for index in range(runs)]
     limit, *excesses = in_parallel(lambda job: job(), jobs, progress)
 
-    rows = []
-    for step, simulated_db in zip(
-        STEPS, decibels(np.reshape(excesses, (-1, runs)).mean(axis=1)), strict=True
-    ):
-        theory_db = decibels(step * emse_per_step)
-        rows.append(
-            {
-                "step": step,
-                "theory_emse_db": theory_db,
-                "simulated_emse_db": simulated_db,
-                "gap_db": simulated_db - theory_db,
-            }
-        )
+    theory_db = decibels(np.array(STEPS) * emse_per_step)
+    simulated_db = decibels(np.reshape(excesses, (-1, runs)).mean(axis=1))
+    rows = [
+        {"step": step, "theory_emse_db": expected, "simulated_emse_db": found, "gap_db": found - expected}
+        for step, expected, found in zip(STEPS, theory_db, simulated_db, strict=True)
+    ]
     lines = [
         series("simulated", rows, "step", "simulated_emse_db"),
         series("theory", rows, "step", "theory_emse_db", "--"),

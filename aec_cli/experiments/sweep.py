@@ -7,8 +7,9 @@ import numpy as np
 from aec_cli.experiments import published
 from aec_cli.experiments.ensemble import WINDOW, Design, Ensemble, decibels, learn
 from aec_cli.experiments.outcome import Column, ExperimentResult, Panel, Row, series
-from aec_cli.experiments.parallel import Progress, in_parallel, no_progress
+from aec_cli.experiments.parallel import in_parallel
 from aec_cli.experiments.speed_matching import MATCHED_DROP_DB, UNMATCHED_NOTE, match_speed
+from aec_cli.runtime.progress import Progress
 
 # The paper gives no speeds; these are fitted to its table of α.
 MATCH_SAMPLES = {"gaussian": 60, "uniform": 60, "mixed": 100, "rayleigh": 130}
@@ -20,13 +21,12 @@ SYMBOLS = {"alpha": "α", "beta": "β", "window": "L", "gamma": "γ"}
 
 def run(
     parameter: str,
-    *,
     noises: Sequence[str],
     runs: int,
     samples: int,
     seed: int,
-    match_samples: int | None = None,
-    progress: Progress = no_progress,
+    match_samples: int | None,
+    progress: Progress,
 ) -> ExperimentResult:
     within = {noise: match_samples or MATCH_SAMPLES[noise] for noise in noises}
     cells = [

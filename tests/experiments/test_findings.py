@@ -7,17 +7,22 @@ import pytest
 
 from aec_cli.experiments import convergence, echo, emse, noises, speech, sweep
 from aec_cli.experiments.theory import Theory
+from aec_cli.runtime.progress import Progress
 
 
 @pytest.mark.parametrize("noise", noises.NOISES)
 def test_the_alpha_table_comes_near_the_published_one(noise):
-    outcome = sweep.run("alpha", noises=[noise], runs=12, samples=2000, seed=0)
+    outcome = sweep.run(
+        "alpha", noises=[noise], runs=12, samples=2000, seed=0, match_samples=None, progress=Progress()
+    )
     assert sum(row["matched"] for row in outcome.rows) >= 3
     assert outcome.summary["mean_gap_db"][noise] < 2.5
 
 
 def test_quantising_saves_most_kernel_evaluations_for_under_a_decibel():
-    rows = sweep.run("gamma", noises=["mixed"], runs=3, samples=1200, seed=0).rows
+    rows = sweep.run(
+        "gamma", noises=["mixed"], runs=3, samples=1200, seed=0, match_samples=None, progress=Progress()
+    ).rows
     by_gamma = {row["gamma"]: row for row in rows}
     assert by_gamma[0]["step"] == pytest.approx(2 * by_gamma[None]["step"], rel=0.02)
     assert by_gamma[0.1]["msd_db"] < by_gamma[None]["msd_db"] + 1
@@ -25,7 +30,9 @@ def test_quantising_saves_most_kernel_evaluations_for_under_a_decibel():
 
 
 def test_gmee_beats_lms_under_impulses_and_lmf_cannot_keep_up():
-    rows = convergence.run(noises=["mixed"], runs=20, samples=1500, seed=0).rows
+    rows = convergence.run(
+        noises=["mixed"], runs=20, samples=1500, seed=0, match_samples=None, progress=Progress()
+    ).rows
     by_name = {row["algorithm"]: row for row in rows}
     assert by_name["gmee"]["msd_db"] < by_name["lms"]["msd_db"] - 10
     assert not by_name["lmf"]["matched"]
@@ -40,7 +47,7 @@ def test_theory_has_its_closed_form_where_the_kernel_is_wide():
 
 
 def test_theory_meets_simulation_at_small_steps_and_at_the_limit():
-    outcome = emse.run(runs=4, samples=40_000, seed=0)
+    outcome = emse.run(runs=4, samples=40_000, seed=0, progress=Progress())
     gaps = {row["step"]: row["gap_db"] for row in outcome.rows}
     assert abs(gaps[0.01]) < 0.5
     limits = outcome.summary
@@ -48,7 +55,8 @@ def test_theory_meets_simulation_at_small_steps_and_at_the_limit():
 
 
 def test_every_filter_removes_echo_and_gmee_more_than_lms():
-    rows = {row["algorithm"]: row for row in echo.run(runs=1, samples=40_000, seed=0).rows}
+    outcome = echo.run(runs=1, samples=40_000, seed=0, far=None, talker=None, progress=Progress())
+    rows = {row["algorithm"]: row for row in outcome.rows}
     assert all(row["erle_db"] > 10 and row["msd_db"] < -3 for row in rows.values())
     assert rows["gmee"]["erle_db"] > rows["lms"]["erle_db"]
 
