@@ -104,6 +104,6 @@ def _report_on(task: Task, settings: Settings, progress: Progress) -> Report:
     if task.page is not None:
         from aec_cli.report.page import write_page
 
-        write_page(task.page, outcome)
+        write_page(task.page, outcome, [settings.algorithm])
     (report,) = outcome.reports
     return report

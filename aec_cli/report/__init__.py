@@ -1,1 +1,6 @@
 """Text and HTML, both drawn from the same reports."""
+
+import logging
+
+# Without a home folder it complains as it loads, and then works all the same.
+logging.getLogger("matplotlib").setLevel(logging.ERROR)

@@ -1,7 +1,6 @@
 """A report's figures as rows and tables of text. What would say nothing is left out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from aec_cli.engine.reporting.ranking import is_rough
 from aec_cli.report.opening import in_words, is_own_echo
@@ -12,12 +11,7 @@ LEAST_SHOWN_DRIFT_PPM = 1.0  # clocks that agree are measured as a few tenths ap
 UNKNOWN = "-"
 
 Row = tuple[str, str]
-
-
-@dataclass(frozen=True)
-class Table:
-    columns: list[str]
-    rows: list[list[str]]  # each starts with its filter's label
+Table = list[list[str]]  # the headings, and then a row for each filter, which starts with its label
 
 
 def report_rows(report: Report) -> list[Row]:
@@ -51,13 +45,13 @@ def comparison(labels: Sequence[str], reports: Sequence[Report]) -> Table:
     if len(set(map(_tail, finished))) > 1:
         columns["tail"] = _tail
     columns["speed"] = _speed
-    rows = []
+    rows = [["algorithm", *columns]]
     for label, report in zip(labels, reports, strict=True):
         if report.error is None:
             rows.append([label, *(cell(report) for cell in columns.values())])
         else:
             rows.append([label, "diverged", *[""] * (len(columns) - 1)])
-    return Table(["algorithm", *columns], rows)
+    return rows
 
 
 def comparison_notes(reports: Sequence[Report]) -> list[Row]:

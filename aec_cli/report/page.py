@@ -1,6 +1,5 @@
 """The page of every command: what happened, and for each track its recordings, figures and plots."""
 
-from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from aec_cli.engine.files.to_files import Outcome
 from aec_cli.engine.reporting.clips import TrackClips
 from aec_cli.report import figures, opening, players, plots, shapes
-from aec_cli.report.players import Caption
+from aec_cli.report.players import Captioned
 from aec_cli.report.plots import Pen
 from aec_cli.report.rendering import render_page
 from aec_cli.result import Curve, Details
@@ -20,10 +19,9 @@ MAX_DRAWN_OUTPUTS = len(plots.COLOURS) * len(plots.DASHES)
 Pens = dict[int, Pen]  # for each output that is drawn, by the index of its report
 
 
-def write_page(path: str, outcome: Outcome, labels: list[str] | None = None) -> None:
-    """`labels` names each of a comparison's reports. The outcome must have its clips."""
+def write_page(path: str, outcome: Outcome, labels: list[str]) -> None:
+    """`labels` names each report's filter. The outcome must have its clips."""
     reports, first, kind = outcome.reports, outcome.reports[0], outcome.each_loses
-    labels = labels or [first.algorithm]
     beside = 2 if len(labels) == 1 else 1  # what was recorded, and what a sole filter removed
     counts = [min(len(each.outputs), MAX_DRAWN_OUTPUTS) + len(each.fars) + beside for each in outcome.clips]
     longest_s = players.longest_clip_s(sum(counts))
@@ -45,7 +43,7 @@ def write_page(path: str, outcome: Outcome, labels: list[str] | None = None) -> 
         "settings": outcome.settings,
         "sections": sections,
     }
-    render_page(path, "page.html", contents)
+    render_page(path, contents)
 
 
 def _section(clips: TrackClips, settings: Settings, labels: list[str], longest_s: int) -> dict[str, object]:
@@ -72,23 +70,24 @@ def _players(
     clips: TrackClips, settings: Settings, labels: list[str], pens: Pens, longest_s: int
 ) -> players.Group:
     first = clips.reports[0]
-    compared = [(Caption("Before", "as recorded", Pen(plots.INK)), clips.mic)]
+    compared = [Captioned(clips.mic, "Before", "as recorded", Pen(plots.INK))]
     for index, pen in pens.items():
         if first.untouched_reason is not None:
-            caption = Caption("After", "untouched", pen)
+            title, remark = "After", "untouched"
         elif len(labels) > 1:
-            caption = Caption(f"After {labels[index]}", "", pen)
+            title, remark = f"After {labels[index]}", ""
         else:
-            caption = Caption("After", "without the mix" if settings.mix else "", pen)
-        compared.append((replace(caption, marked=clips.reports[index].echo_left), clips.outputs[index]))
+            title, remark = "After", "without the mix" if settings.mix else ""
+        compared.append(Captioned(clips.outputs[index], title, remark, pen, clips.reports[index].echo_left))
     if len(labels) == 1 and first.untouched_reason is None:
-        compared.append((players.REMOVED, clips.mic.less(clips.outputs[0])))
+        removed, remark = clips.mic.less(clips.outputs[0]), "any lost voice would be heard here"
+        compared.append(Captioned(removed, "Removed", remark, Pen(plots.COLOURS[3])))
     remark = "what was played" + (", lined up" if first.echo_found else "")
     fars = [
-        (Caption("Far end" if len(clips.fars) == 1 else f"Far end {name}", remark, Pen(plots.GREY)), clip)
+        Captioned(clip, "Far end" if len(clips.fars) == 1 else f"Far end {name}", remark, Pen(plots.GREY))
         for name, clip in clips.fars
     ]
-    return players.group(compared, first.duration_s, longest_s, fars)
+    return players.group(compared, fars, first.duration_s, longest_s)
 
 
 def _curves(clips: TrackClips, labels: list[str], pens: Pens) -> dict[str, object]:
@@ -97,11 +96,8 @@ def _curves(clips: TrackClips, labels: list[str], pens: Pens) -> dict[str, objec
 
     def over_time(curves: dict[int, Curve | None], quantity: str) -> bytes | None:
         drawn = [(c, pens[index]) for index, c in curves.items() if c and np.isfinite(c.values).any()]
-        return (
-            plots.over_time(drawn, quantity, first.duration_s, first.echo_left if len(pens) == 1 else ())
-            if drawn
-            else None
-        )
+        marked = first.echo_left if len(pens) == 1 else ()
+        return plots.over_time(drawn, quantity, first.duration_s, marked) if drawn else None
 
     delays = next((each.delay_ms for each in details.values()), None)
     true_path = next((each.true_echo_path for each in details.values()), None)
@@ -122,6 +118,6 @@ def _echo_paths(
         return []
     span_s = shapes.path_span_s([*estimates.values(), *filter(None, [true])])
     return [
-        (labels[index], pens[index], plots.echo_path(path, true, pens[index], span_s))
+        (labels[index], Pen(pens[index].colour), plots.echo_path(path, true, pens[index], span_s))
         for index, path in estimates.items()
     ]

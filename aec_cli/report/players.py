@@ -1,7 +1,6 @@
 """The recordings on a page: each one's picture and sound, in groups that are compared with each other."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,19 +15,17 @@ AUDIO_BUDGET_BYTES = 7_000_000  # for a whole page; base64 adds a third
 
 
 @dataclass(frozen=True)
-class Caption:
+class Captioned:
+    clip: Clip
     title: str
     remark: str
     pen: Pen
     marked: tuple[Span, ...] = ()  # in which echo is left
 
 
-REMOVED = Caption("Removed", "any lost voice would be heard here", Pen(plots.COLOURS[3]))
-
-
 @dataclass(frozen=True)
 class Player:
-    caption: Caption
+    caption: Captioned
     picture: bytes
     audio: bytes
     audio_type: str
@@ -46,21 +43,14 @@ class Group:
     top_db: int
 
 
-Captioned = tuple[Caption, Clip]
-
-
 def longest_clip_s(players_on_page: int) -> int:
     return AUDIO_BUDGET_BYTES * 8 // (CHANNEL_BIT_RATE * players_on_page)
 
 
-def group(
-    compared: list[Captioned], duration_s: float, longest_s: int, fars: Sequence[Captioned] = ()
-) -> Group:
+def group(compared: list[Captioned], fars: list[Captioned], duration_s: float, longest_s: int) -> Group:
     """A far end has a level of its own, which must not squeeze the scales of before and after."""
-    captions, clips = [], []
-    for caption, clip in [*compared, *fars]:
-        captions.append(caption)
-        clips.append(replace(clip, samples=clip.samples[: longest_s * clip.rate]))
+    captions = compared + fars
+    clips = [replace(each.clip, samples=each.clip.samples[: longest_s * each.clip.rate]) for each in captions]
     spectrograms = [shapes.spectrogram(clip) for clip in clips]
     top_db = 5 * math.ceil(max(each.levels_db.max() for each in spectrograms[: len(compared)]) / 5)
     top_db = 0 if top_db <= shapes.FLOOR_DB else top_db
@@ -70,9 +60,8 @@ def group(
     players = []
     for caption, clip, levels, peak in zip(captions, clips, spectrograms, peaks, strict=True):
         audio = encode_clip(clip.samples / max(peak, 1), clip.rate)  # floats may pass full scale
-        players.append(
-            Player(caption, plots.signal(clip, levels, caption.pen, peak, top_db, caption.marked), *audio)
-        )
+        picture = plots.signal(clip, levels, caption.pen, peak, top_db, caption.marked)
+        players.append(Player(caption, picture, *audio))
     first = clips[0]
     length_s = len(first.samples) / first.rate
     return Group(

@@ -1,21 +1,21 @@
 """The page's pictures. Names and legends are left to the markup, so no user's text reaches matplotlib."""
 
-import logging
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BytesIO
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
 
 from aec_cli.engine.reporting.clips import Clip
 from aec_cli.report import shapes
 from aec_cli.result import Curve, Jump, Span
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # Narrow enough to read on a phone; a wide screen shows two side by side.
 WIDTH_INCHES, DOTS_PER_INCH = 4.8, 200
@@ -58,9 +58,6 @@ class Pen:
         # The second is dashed, because it is usually qgmee and would hide gmee.
         style = index // len(COLOURS) + (index % len(COLOURS) == 1)
         return cls(COLOURS[index % len(COLOURS)], DASHES[style % len(DASHES)])
-
-    def solid(self) -> "Pen":
-        return Pen(self.colour)
 
 
 def over_time(
@@ -146,16 +143,15 @@ def echo_path(estimated: Curve, true: Curve | None, pen: Pen, span_s: tuple[floa
 
 def colour_stops() -> list[str]:
     """The spectrograms' colours from quiet to loud, for a scale drawn in CSS."""
-    with _matplotlib() as library:
-        return [library.colors.to_hex(each) for each in library.colormaps[COLOUR_MAP](np.linspace(0, 1, 12))]
+    return [to_hex(each) for each in matplotlib.colormaps[COLOUR_MAP](np.linspace(0, 1, 12))]
 
 
-def _mark(axes: "Axes", spans: Sequence[Span]) -> None:
+def _mark(axes: Axes, spans: Sequence[Span]) -> None:
     for span in spans:
         axes.axvspan(span.start_s, span.end_s, color=COLOURS[4], alpha=0.22, linewidth=0, zorder=0.6)
 
 
-def _amplitude_axis(axes: "Axes", peak: float) -> None:
+def _amplitude_axis(axes: Axes, peak: float) -> None:
     peak = peak or 1.0
     unit = 10 ** np.floor(np.log10(peak))
     tick = peak // unit * unit
@@ -164,25 +160,13 @@ def _amplitude_axis(axes: "Axes", peak: float) -> None:
 
 
 @contextmanager
-def _matplotlib() -> Iterator[Any]:
-    with _drawing:
-        # Without a home folder it complains as it loads, and then works all the same.
-        logging.getLogger("matplotlib").setLevel(logging.ERROR)
-        import matplotlib.figure
-        import matplotlib.style
-
-        with matplotlib.style.context(["default", STYLE]):  # whatever the user's matplotlibrc says
-            yield matplotlib
-
-
-@contextmanager
-def _picture(*heights_inches: float) -> Iterator[tuple[list["Axes"], BytesIO]]:
+def _picture(*heights_inches: float) -> Iterator[tuple[list[Axes], BytesIO]]:
     """Rows that share their x axis, and the buffer that holds their WebP once the block has ended."""
     height = TOP_INCHES + sum(heights_inches) + GAP_INCHES * (len(heights_inches) - 1) + BOTTOM_INCHES
     grid = {"left": LEFT, "right": RIGHT, "top": 1 - TOP_INCHES / height, "bottom": BOTTOM_INCHES / height}
     grid["hspace"] = GAP_INCHES / float(np.mean(heights_inches))
-    with _matplotlib() as library:
-        figure, image = library.figure.Figure((WIDTH_INCHES, height), DOTS_PER_INCH), BytesIO()
+    with _drawing, matplotlib.style.context(["default", STYLE]):  # whatever the user's matplotlibrc says
+        figure, image = Figure((WIDTH_INCHES, height), DOTS_PER_INCH), BytesIO()
         rows = figure.subplots(
             len(heights_inches), sharex=True, squeeze=False, height_ratios=heights_inches, gridspec_kw=grid
         )

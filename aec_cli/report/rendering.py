@@ -1,4 +1,4 @@
-"""From a template and its contents to one self-contained web page."""
+"""From its contents to one self-contained web page."""
 
 import base64
 
@@ -9,13 +9,7 @@ from aec_cli.audio.destination import replace_atomically
 from aec_cli.report import plots
 
 
-def render_page(path: str, template: str, contents: dict[str, object]) -> None:
-    page = _environment().get_template(template).render(contents)
-    with replace_atomically(path) as temporary:
-        temporary.write_text(page, encoding="utf-8")
-
-
-def _environment() -> jinja2.Environment:
+def render_page(path: str, contents: dict[str, object]) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("aec_cli.report"),
         autoescape=True,
@@ -33,7 +27,9 @@ def _environment() -> jinja2.Environment:
         "colour_stops": plots.colour_stops(),
         "plot_area": {"left": plots.LEFT, "right": plots.RIGHT},
     }
-    return environment
+    page = environment.get_template("page.html").render(contents)
+    with replace_atomically(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
 
 
 def _clock(seconds: float) -> str:

@@ -39,12 +39,9 @@ def describe_tracks(reports: Sequence[TrackReport], kind: str) -> str:
 
 
 def _in_columns(table: figures.Table) -> list[str]:
-    rows = [table.columns, *table.rows]
-    label_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = []
-    for label, *cells in rows:
-        lines.append("   ".join([label.ljust(label_width), *map(str.rjust, cells, widths)]).rstrip())
-    return lines
+    label_width, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    rows = ([label.ljust(label_width), *map(str.rjust, cells, widths)] for label, *cells in table)
+    return ["   ".join(row).rstrip() for row in rows]
 
 
 def _labelled(rows: list[figures.Row]) -> list[str]:
