@@ -23,12 +23,11 @@ _DESCRIPTOR_PATH = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+")
 
 def check_writable(path: str | os.PathLike, inputs: Iterable[str | os.PathLike]) -> None:
     """Raise `AecError` unless `path` can be written and is none of the inputs. "-" is stdout, or stdin."""
-    name = os.fsdecode(path)
+    name, shown = os.fsdecode(path), shown_name(path)
     existing = _status(name, STDOUT_FD)
     if existing and (stat.S_ISREG(existing.st_mode) or stat.S_ISFIFO(existing.st_mode)):
         for source in map(os.fsdecode, inputs):
             if input_identity(source) == _identity(name, STDOUT_FD):
-                shown = "standard output" if name == "-" else name
                 raise AecError(f"{shown} is also an input, which is never overwritten; name another output.")
     if name == "-":
         return
@@ -41,6 +40,11 @@ def check_writable(path: str | os.PathLike, inputs: Iterable[str | os.PathLike])
     if not is_stream(name):
         with explaining_failure(name):
             _check_folder(name)
+
+
+def shown_name(path: str | os.PathLike) -> str:
+    """What messages call an output."""
+    return "standard output" if os.fsdecode(path) == "-" else os.fsdecode(path)
 
 
 def input_identity(path: str | os.PathLike) -> Hashable:
@@ -107,7 +111,7 @@ def remove_leftovers(path: str | os.PathLike) -> None:
 
 @contextmanager
 def explaining_failure(name: str) -> Iterator[None]:
-    shown = "standard output" if name == "-" else name
+    shown = shown_name(name)
     try:
         yield
     except OSError as error:

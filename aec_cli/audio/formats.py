@@ -1,14 +1,15 @@
 """The formats that can be written, by extension, and what each can hold."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 from aec_cli import limits
 from aec_cli.audio.destination import is_stream
-from aec_cli.audio.sound import Sound
+from aec_cli.audio.recording import Recording
+from aec_cli.audio.samples import SAMPLE_BYTES
 from aec_cli.errors import AecError
 
 MP3_RATES_HZ = (8_000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
@@ -174,32 +175,32 @@ def format_of(path: str | os.PathLike) -> Format:
     raise AecError(f"{name} does not end in an extension that can be written: {', '.join(FORMATS)}.")
 
 
-def check_capacity(form: Format, name: str, sounds: list[Sound]) -> None:
+def check_capacity(form: Format, name: str, tracks: Sequence[Recording], mix_channels: int | None) -> None:
     """Raise `AecError` unless the format can hold these tracks, with a format that can."""
-    reasons = [reason for sound in sounds if (reason := obstacle(form, sound))]
-    if len(sounds) > 1 and not form.holds_tracks:
-        reasons.insert(0, f"{len(sounds)} tracks")
-    if not reasons:
+    if not (reason := obstacle(form, tracks, mix_channels)):
         return
-    advice = "; .wav can"
-    if len(sounds) > 1 or (form.holds_video and sounds[0].like.origin.has_picture):
-        if not any(obstacle(_MKA, sound) for sound in sounds):
-            advice = "; .mkv can"
-        elif len(sounds) > 1:
-            advice = ""
-    raise AecError(f"{name} cannot be written, because {form.label} cannot hold {reasons[0]}{advice}.")
+    is_several = len(tracks) > 1
+    advice = "" if is_several else "; .wav can"
+    needs_mkv = is_several or (form.holds_video and tracks[0].origin.has_picture)
+    if needs_mkv and not obstacle(_MKA, tracks, mix_channels):
+        advice = "; .mkv can"
+    raise AecError(f"{name} cannot be written, because {form.label} cannot hold {reason}{advice}.")
 
 
-def obstacle(form: Format, sound: Sound) -> str | None:
-    """What the format cannot hold of this sound, if anything."""
-    rate, rates = sound.like.rate, form.rates_hz
-    if rate not in rates:
-        listed = f"up to {rates[-1]}" if isinstance(rates, range) else ", ".join(map(str, rates))
-        return f"a rate of {rate} Hz (only {listed} Hz)"
-    if form.container == "FLAC" and rate > 65_535 and rate % 10:
-        return f"a rate of {rate} Hz (above 65535 Hz, only multiples of 10)"
-    if sound.channels > form.max_channels:
-        return f"{sound.channels} channels (at most {form.max_channels})"
-    if form.max_bytes is not None and sound.data_bytes > form.max_bytes:
-        return "more than 4 GiB"
+def obstacle(form: Format, tracks: Sequence[Recording], mix_channels: int | None = None) -> str | None:
+    """The first thing that the format cannot hold of these tracks, if any."""
+    if len(tracks) > 1 and not form.holds_tracks:
+        return f"{len(tracks)} tracks"
+    for like in tracks:
+        rate, rates, channels = like.rate, form.rates_hz, mix_channels or like.channels
+        if rate not in rates:
+            listed = f"up to {rates[-1]}" if isinstance(rates, range) else ", ".join(map(str, rates))
+            return f"a rate of {rate} Hz (only {listed} Hz)"
+        if form.container == "FLAC" and rate > 65_535 and rate % 10:
+            return f"a rate of {rate} Hz (above 65535 Hz, only multiples of 10)"
+        if channels > form.max_channels:
+            return f"{channels} channels (at most {form.max_channels})"
+        data_bytes = like.frames * channels * SAMPLE_BYTES[form.nearest_sample_format(like.sample_format)]
+        if form.max_bytes is not None and data_bytes > form.max_bytes:
+            return "more than 4 GiB"
     return None

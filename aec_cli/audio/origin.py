@@ -1,5 +1,6 @@
 """The file that recordings come from, which an output goes back to for all that is not their sound."""
 
+import sys
 import threading
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -42,7 +43,7 @@ class Window:
         self._origin, self._start, self._size_bytes = origin, start, stop - start
         self._position, self.coding = 0, origin.coding
 
-    def read(self, count: int) -> bytes:
+    def read(self, count: int = sys.maxsize) -> bytes:
         count = min(count, self._size_bytes - self._position)
         data = self._origin.read(self._start + self._position, count) if count > 0 else b""
         self._position += len(data)

@@ -1,19 +1,16 @@
 """Write FLAC, AIFF, CAF, Wave64 and Vorbis through libsndfile, without letting it hide a failed write."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from io import RawIOBase
 
-import numpy as np
 import soundfile as sf
 
-from aec_cli.audio.formats import Format
+from aec_cli.audio.output import Blocks, Output
 from aec_cli.audio.samples import quantise
-from aec_cli.audio.sound import Sound
 from aec_cli.audio.storage import cause_of, write_all
 
 MAX_WRITE_FRAMES = 1 << 14  # libvorbis puts a whole write on the stack
 VORBIS_COMPRESSION = 0.2  # its quality 8 of 10, which is more than most inputs had
+VORBIS_BASS_CHANNEL_RATES_HZ = range(40_000, 70_001)  # at which it takes six channels as 5.1
 # For each of Vorbis's surround channels, its place in WAV's order.
 VORBIS_CHANNEL_ORDERS = {
     3: [0, 2, 1],
@@ -29,52 +26,35 @@ class _WatchedFile:
 
     def __init__(self, file: RawIOBase) -> None:
         self._file, self.seek, self.tell = file, file.seek, file.tell
-        self._error: OSError | None = None
+        self.error: OSError | None = None
 
     def write(self, data: bytes) -> int:
         try:
             write_all(self._file, data)
         except OSError as error:
-            self._error = self._error or error
+            self.error = self.error or error
         return len(data)
 
-    @contextmanager
-    def raising_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except sf.LibsndfileError as error:
-            raise self._error or OSError(cause_of(error)) from error
 
-    def raise_dropped_error(self) -> None:
-        if self._error:
-            raise self._error
-
-
-class SndfileWriter:
-    def __init__(self, file: RawIOBase, sound: Sound, form: Format) -> None:
-        self._file, self._sample_format = _WatchedFile(file), sound.sample_format
-        rate, channels, subtype = sound.like.rate, sound.channels, form.codec or sound.sample_format
-        level = VORBIS_COMPRESSION if form.codec == "VORBIS" else None
-        self._channel_order = VORBIS_CHANNEL_ORDERS.get(channels) if form.codec == "VORBIS" else None
-        with self._file.raising_errors():
-            self._sound = sf.SoundFile(
-                self._file, "w", rate, channels, subtype, format=form.container, compression_level=level
-            )
-
-    def write(self, block: np.ndarray, _index: int, /) -> None:
-        samples = quantise(
-            block[:, self._channel_order] if self._channel_order else block, self._sample_format
-        )
-        with self._file.raising_errors():
-            for start in range(0, len(samples), MAX_WRITE_FRAMES):
-                self._sound.write(samples[start : start + MAX_WRITE_FRAMES])
-        self._file.raise_dropped_error()
-
-    def finish(self) -> None:
-        with self._file.raising_errors():
-            self._sound.close()
-        self._file.raise_dropped_error()
-
-    def close(self) -> None:
-        with suppress(sf.LibsndfileError):
-            self._sound.close()
+def write_with_sndfile(file: RawIOBase, output: Output, blocks: Blocks) -> None:
+    (sound,), form, watched = output.sounds, output.form, _WatchedFile(file)
+    rate, channels, subtype = sound.like.rate, sound.channels, form.codec or sound.sample_format
+    level, order = None, None
+    if form.codec == "VORBIS":
+        level, order = VORBIS_COMPRESSION, VORBIS_CHANNEL_ORDERS.get(channels)
+        if channels == 6 and rate in VORBIS_BASS_CHANNEL_RATES_HZ:
+            output.remark("is 5.1 to Vorbis, so channel 4 keeps only its bass; .flac keeps it whole")
+    try:
+        with sf.SoundFile(
+            watched, "w", rate, channels, subtype, format=form.container, compression_level=level
+        ) as encoder:
+            for _, block in blocks:
+                samples = quantise(block[:, order] if order else block, sound.sample_format)
+                for start in range(0, len(samples), MAX_WRITE_FRAMES):
+                    encoder.write(samples[start : start + MAX_WRITE_FRAMES])
+                if watched.error:
+                    break
+    except sf.LibsndfileError as error:
+        raise watched.error or OSError(cause_of(error)) from error
+    if watched.error:
+        raise watched.error

@@ -2,10 +2,9 @@
 
 import re
 import struct
-from dataclasses import dataclass, field
 
 from aec_cli.audio.headers import Chunk
-from aec_cli.audio.metadata import Metadata, missing_keys, named_tags, tag_value
+from aec_cli.audio.metadata import Metadata, tag_value
 from aec_cli.audio.origin import Origin
 from aec_cli.wording import printable
 
@@ -36,15 +35,6 @@ _INFO_NAMES = {
 _MAX_CUE_FRAME = 0xFFFF_FFFF
 
 
-@dataclass(frozen=True)
-class Extras:
-    """Packed chunks, for either side of the samples."""
-
-    before: bytes = b""
-    after: bytes = b""
-    losses: list[str] = field(default_factory=list)
-
-
 def packed(name: bytes, body: bytes) -> bytes:
     return struct.pack("<4sI", name, len(body)) + body + bytes(len(body) % 2)
 
@@ -55,8 +45,8 @@ def own_chunks(origin: Origin) -> list[Chunk]:
     return [chunk for chunk in origin.header.chunks if chunk.name not in needless]
 
 
-def copied(origin: Origin, has_all_channels: bool) -> Extras:
-    """A WAV's own chunks, byte for byte, in order and on the side where they were."""
+def copied(origin: Origin, has_all_channels: bool) -> tuple[bytes, bytes]:
+    """A WAV's own chunks, byte for byte and in order: those before its samples, and those after."""
     before: list[bytes] = []
     after: list[bytes] = []
     for chunk in own_chunks(origin):
@@ -65,15 +55,14 @@ def copied(origin: Origin, has_all_channels: bool) -> Extras:
         if chunk.name == b"iXML" and not has_all_channels:  # it would name another microphone
             body = re.sub(rb"(?s)<TRACK_LIST>.*</TRACK_LIST>", b"", body)
         side.append(packed(chunk.name, body))
-    return Extras(b"".join(before), b"".join(after))
+    return b"".join(before), b"".join(after)
 
 
-def converted(origin: Origin, metadata: Metadata, rate: int) -> Extras:
+def converted(origin: Origin, metadata: Metadata, rate: int) -> bytes:
     """Tags as an INFO list, and chapters as labelled markers."""
     stamps = [chunk for chunk in origin.header.chunks if chunk.name == b"bext"]
     before = b"".join(packed(chunk.name, origin.read(chunk.offset, chunk.size)) for chunk in stamps)
-    kept_tags = {key: value for key, value in metadata.tags.items() if key.lower() in _INFO_NAMES}
-    if kept_tags:
+    if kept_tags := _info_tags(metadata):
         entries = [packed(_INFO_NAMES[key.lower()], _text(value)) for key, value in kept_tags.items()]
         before += packed(b"LIST", b"INFO" + b"".join(entries))
 
@@ -85,11 +74,12 @@ def converted(origin: Origin, metadata: Metadata, rate: int) -> Extras:
     if points:
         before += packed(b"cue ", struct.pack("<I", len(points)) + b"".join(points))
         before += packed(b"LIST", b"adtl" + b"".join(names))
+    return before
 
-    losses = named_tags(missing_keys(metadata.tags, kept_tags))
-    if metadata.covers:
-        losses.append("the cover art")
-    return Extras(before, losses=losses + lost_chunks(origin, kept=(b"bext",)))
+
+def lost_in_conversion(origin: Origin, metadata: Metadata) -> list[str]:
+    kept = Metadata(_info_tags(metadata), metadata.chapters)
+    return metadata.missing_from(kept) + lost_chunks(origin, kept=(b"bext",))
 
 
 def lost_chunks(origin: Origin, kept: tuple[bytes, ...] = ()) -> list[str]:
@@ -103,6 +93,10 @@ def lost_chunks(origin: Origin, kept: tuple[bytes, ...] = ()) -> list[str]:
         elif origin.header.is_wav:
             losses.append(f'the "{printable(chunk.name.decode("latin-1"))}" chunk')
     return list(dict.fromkeys(losses))
+
+
+def _info_tags(metadata: Metadata) -> dict[str, str]:
+    return {key: value for key, value in metadata.tags.items() if key.lower() in _INFO_NAMES}
 
 
 def _text(value: str) -> bytes:

@@ -7,14 +7,11 @@ day, and soundfile offers no way to the chunks that editors write.
 import struct
 from io import RawIOBase
 
-import numpy as np
-
 from aec_cli.audio import wav_chunks
-from aec_cli.audio.plan import Notes, OutputPlan
+from aec_cli.audio.output import Blocks, Output, Sound
 from aec_cli.audio.samples import SAMPLE_BYTES, pack
-from aec_cli.audio.sound import Sound
 from aec_cli.audio.storage import write_all
-from aec_cli.audio.wav_chunks import Extras, packed
+from aec_cli.audio.wav_chunks import packed
 
 MAX_RIFF_BYTES = 0xFFFF_FFFE
 SEE_DS64 = 0xFFFF_FFFF  # in RF64, stands in for each size that the ds64 chunk holds
@@ -23,49 +20,39 @@ _FORMAT_TAGS = {"FLOAT": 3, "DOUBLE": 3, "ALAW": 6, "ULAW": 7}
 _GUID_AFTER_TAG = bytes.fromhex("00001000800000aa00389b71")
 
 
-class WavWriter:
-    def __init__(self, file: RawIOBase, plan: OutputPlan, notes: Notes) -> None:
-        self._file, self._sound = file, plan.sounds[0]
-        like = self._sound.like
-        if plan.origin.header.is_wav:
-            self._extras = wav_chunks.copied(plan.origin, like.channel is None and not plan.is_mix)
-        else:
-            self._extras = wav_chunks.converted(
-                plan.origin, plan.metadata().starting_at(like.start_s), like.rate
-            )
-        notes.losses.extend(self._extras.losses)
-        # Held back until there are samples, so that an early failure sends nothing down a pipe.
-        self._unsent = _header(self._sound, self._extras)
-
-    def write(self, block: np.ndarray, _index: int, /) -> None:
-        write_all(self._file, self._unsent)
-        self._unsent = b""
-        write_all(self._file, pack(block, self._sound.sample_format))
-
-    def finish(self) -> None:
-        write_all(self._file, bytes(self._sound.data_bytes % 2) + self._extras.after)
-
-    def close(self) -> None:
-        pass
+def write_wav(file: RawIOBase, output: Output, blocks: Blocks) -> None:
+    (sound,), origin = output.sounds, output.origin
+    if origin.header.is_wav:
+        before, after = wav_chunks.copied(origin, sound.like.channel is None and not output.is_mix)
+    else:
+        metadata = output.metadata().starting_at(sound.like.start_s)
+        before, after = wav_chunks.converted(origin, metadata, sound.like.rate), b""
+        output.losses += wav_chunks.lost_in_conversion(origin, metadata)
+    data_bytes = sound.like.frames * sound.channels * SAMPLE_BYTES[sound.sample_format]
+    after = bytes(data_bytes % 2) + after
+    # Held back until there are samples, so that an early failure sends nothing down a pipe.
+    unsent = _header(sound, before, data_bytes, len(after))
+    for _, block in blocks:
+        write_all(file, unsent)
+        unsent = b""
+        write_all(file, pack(block, sound.sample_format))
+    write_all(file, after)
 
 
-def _header(sound: Sound, extras: Extras) -> bytes:
-    like, data_bytes = sound.like, sound.data_bytes
+def _header(sound: Sound, other_chunks: bytes, data_bytes: int, trailing_bytes: int) -> bytes:
     chunks = packed(b"fmt ", _format_body(sound))
     if sound.sample_format in _FORMAT_TAGS:
-        chunks += packed(b"fact", struct.pack("<I", min(like.frames, SEE_DS64)))
-    chunks += extras.before
-    riff_bytes = len(b"WAVE") + len(chunks) + 8 + data_bytes + data_bytes % 2 + len(extras.after)
-    if riff_bytes <= MAX_RIFF_BYTES:
-        start, data_size = struct.pack("<4sI4s", b"RIFF", riff_bytes, b"WAVE"), data_bytes
-    else:
+        chunks += packed(b"fact", struct.pack("<I", min(sound.like.frames, SEE_DS64)))
+    chunks += other_chunks
+    riff_bytes = len(b"WAVE") + len(chunks) + 8 + data_bytes + trailing_bytes
+    magic = b"RIFF"
+    if riff_bytes > MAX_RIFF_BYTES:
         ds64 = struct.Struct("<QQQI")
-        sizes = ds64.pack(riff_bytes + 8 + ds64.size, data_bytes, like.frames, 0)
-        start, data_size = (
-            struct.pack("<4sI4s", b"RF64", SEE_DS64, b"WAVE") + packed(b"ds64", sizes),
-            SEE_DS64,
-        )
-    return start + chunks + struct.pack("<4sI", b"data", data_size)
+        sizes = ds64.pack(riff_bytes + 8 + ds64.size, data_bytes, sound.like.frames, 0)
+        chunks = packed(b"ds64", sizes) + chunks
+        magic, riff_bytes, data_bytes = b"RF64", SEE_DS64, SEE_DS64
+    start = struct.pack("<4sI4s", magic, riff_bytes, b"WAVE")
+    return start + chunks + struct.pack("<4sI", b"data", data_bytes)
 
 
 def _format_body(sound: Sound) -> bytes:

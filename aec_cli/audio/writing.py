@@ -1,39 +1,27 @@
 """Write a result that is shaped like a recording, in the format that its name asks for."""
 
 import os
+import shutil
 import sys
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
-from io import FileIO, RawIOBase
-from typing import Any, Protocol, Self
-
-import numpy as np
+from io import BytesIO, FileIO, RawIOBase
+from pathlib import Path
+from typing import Any
 
 from aec_cli.audio.destination import check_writable, explaining_failure, is_stream, replace_atomically
-from aec_cli.audio.file_copier import FileCopier
-from aec_cli.audio.formats import WAV, check_capacity, format_of
+from aec_cli.audio.formats import WAV, format_of
 from aec_cli.audio.metadata import Metadata
-from aec_cli.audio.plan import Notes, OutputPlan
+from aec_cli.audio.output import Blocks, Output
 from aec_cli.audio.recording import Recording
-from aec_cli.audio.samples import FLOAT_FORMATS
-from aec_cli.audio.sndfile_writer import SndfileWriter
-from aec_cli.audio.sound import Sound
+from aec_cli.audio.sndfile_writer import write_with_sndfile
 from aec_cli.audio.wav_chunks import lost_chunks
-from aec_cli.audio.wav_writer import WavWriter
+from aec_cli.audio.wav_writer import write_wav
+from aec_cli.dsp.source import Source
 from aec_cli.errors import AecError
+from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.signals import obeying_signals
 from aec_cli.wording import option, sentence
-
-VORBIS_BASS_CHANNEL_RATES_HZ = range(40_000, 70_001)  # at which it takes six channels as 5.1
-
-
-class _Writer(Protocol):
-    """Failures are `OSError`s. `finish` completes the file; `close` follows whether or not it ran."""
-
-    def write(self, block: np.ndarray, index: int, /) -> None: ...
-    def finish(self) -> None: ...
-    def close(self) -> None: ...
 
 
 def check_destination(path: str | os.PathLike, inputs: Iterable[str | os.PathLike]) -> None:
@@ -44,121 +32,62 @@ def check_destination(path: str | os.PathLike, inputs: Iterable[str | os.PathLik
         _stdout()
 
 
-def open_output(path: str | os.PathLike, like: Recording, *, mix_channels: int | None = None) -> "Output":
-    """An output with the rate, channels and length of `like`, to use in a `with`. "-" is WAV on stdout.
+def check_output(path: str | os.PathLike, like: Recording, mix_channels: int | None = None) -> None:
+    """Raise now what writing would raise after the work, such as a picture that cannot be copied."""
+    output = Output(path, [like], mix_channels)
+    if output.form.writer == "ffmpeg":
+        from aec_cli.audio.ffmpeg.writer import FfmpegWriter  # PyAV is slow to import
 
-    It takes the place of `like` among all else that its file holds. With `mix_channels`, it has that many
-    channels and is the only audio track.
+        with obeying_signals(), explaining_failure(os.fsdecode(path)), ExitStack() as resources:
+            FfmpegWriter(BytesIO(), output, resources)
+
+
+@contextmanager
+def written(
+    path: str | os.PathLike, tracks: Mapping[Recording, Source], progress: Progress, *, is_mix: bool = False
+) -> Iterator[list[str]]:
+    """Write each source in the place of its track, among all else that their file holds; yield the warnings.
+
+    The file appears when the block ends well. After any exception, an older one is as it was. "-" is WAV on
+    stdout. A track that is its own source is copied, not encoded, where the format takes it. A mix has
+    channels of its own, and is the only audio track.
     """
-    form = format_of(path)
-    sound = Sound(like, mix_channels or like.channels, form.nearest_sample_format(like.sample_format))
-    return Output(os.fsdecode(path), OutputPlan(form, [sound], is_mix=mix_channels is not None))
+    name, sources = os.fsdecode(path), list(tracks.values())
+    untouched = [like for like, source in tracks.items() if source is like]
+    with obeying_signals(), explaining_failure(name), ExitStack() as resources:
+        output = Output(name, list(tracks), sources[0].channels if is_mix else None, untouched)
+        blocks = output.blocks(sources, progress)
+        if output.form is WAV and is_stream(name):
+            write_wav(_open_stream(name, resources), output, blocks)
+        else:
+            _write_file(resources.enter_context(replace_atomically(name)), output, blocks, resources)
+        progress.reach(1)
+        yield list(output.warnings())
 
 
-def open_tracks_output(
-    path: str | os.PathLike, tracks: Sequence[Recording], untouched: Container[object] = ()
-) -> "Output":
-    """As `open_output`, in the place of different tracks of one file. Write to them in turns.
+def _write_file(path: Path, output: Output, blocks: Blocks, resources: ExitStack) -> None:
+    if output.form is WAV:
+        write_wav(resources.enter_context(FileIO(path, "w")), output, blocks)
+        return
+    if output.sounds[0].is_copied and output.is_of_inputs_kind:
+        # As the bytes that it was, since FFmpeg's muxers miscount the padding at the end of an MP3 or Ogg.
+        with path.open("wb") as file:
+            shutil.copyfileobj(output.origin.first_part(), file)
+        return
+    output.losses += lost_chunks(output.origin)
+    if output.form.writer == "ffmpeg":
+        from aec_cli.audio.ffmpeg.writer import FfmpegWriter  # PyAV is slow to import
 
-    Those that are `untouched` are copied, not encoded, where the format takes them.
-    """
-    form = format_of(path)
-    sounds = [Sound(like, like.channels, form.nearest_sample_format(like.sample_format)) for like in tracks]
-    plan = OutputPlan(form, sounds)
-    sounds = [replace(each, is_copied=each.like in untouched and plan.can_copy(each)) for each in sounds]
-    return Output(os.fsdecode(path), replace(plan, sounds=sounds))
+        FfmpegWriter(path, output, resources).write(blocks)
+        return
+    metadata = output.metadata().starting_at(output.sounds[0].like.start_s)
+    if metadata and output.form.tagger:
+        from aec_cli.audio.ffmpeg.remuxing import write_and_remux
 
-
-class Output:
-    """The file appears when the `with` block ends well. After any exception, an older one is as it was."""
-
-    def __init__(self, path: str, plan: OutputPlan) -> None:
-        self._path, self._plan = path, plan
-        self.name = "standard output" if path == "-" else path
-        self.warnings: list[str] = []  # complete once the block has ended
-        self._notes = Notes(self.name, plan.origin.name)
-        self._written_frames = [0] * len(plan.sounds)
-        self._clipped_samples = self._invalid_samples = 0
-        self._writer: _Writer
-        check_capacity(plan.form, self.name, plan.sounds)
-        self._lifetime = self._open()
-
-    def __enter__(self) -> Self:
-        self._lifetime.__enter__()
-        return self
-
-    def __exit__(self, *exception: Any) -> None:
-        self._lifetime.__exit__(*exception)
-
-    def write(self, block: np.ndarray, index: int = 0) -> None:
-        """Append floats of shape (frames, channels), full scale at ±1, to the track given at `index`."""
-        sound = self._plan.sounds[index]
-        if block.ndim != 2 or block.shape[1] != sound.channels:
-            raise ValueError(f"expected {sound.channels} channels, not a block of shape {block.shape}")
-        self._written_frames[index] += len(block)
-        if self._written_frames[index] > sound.like.frames:
-            raise ValueError(
-                f"expected {sound.like.frames} frames, not {self._written_frames[index]} or more"
-            )
-        with explaining_failure(self._path):
-            if len(block) and not sound.is_copied:
-                self._writer.write(self._within_range(block, sound), index)
-
-    def _within_range(self, block: np.ndarray, sound: Sound) -> np.ndarray:
-        if block.min() >= -1 and block.max() <= 1:  # false for NaN too
-            return block
-        finite = np.isfinite(block)
-        self._invalid_samples += block.size - int(np.count_nonzero(finite))
-        block = np.where(finite, block, 0)
-        if sound.sample_format in FLOAT_FORMATS and not self._plan.form.lossy:
-            return block
-        self._clipped_samples += int(np.count_nonzero(np.abs(block) > 1))
-        return np.clip(block, -1, 1)
-
-    @contextmanager
-    def _open(self) -> Iterator[None]:
-        with obeying_signals(), explaining_failure(self._path), ExitStack() as resources:
-            self._writer = self._open_writer(resources)
-            resources.callback(self._writer.close)
-            yield
-            expected_frames = [sound.like.frames for sound in self._plan.sounds]
-            if self._written_frames != expected_frames:
-                raise ValueError(f"expected {expected_frames} frames, not {self._written_frames}")
-            self._writer.finish()
-        self.warnings.extend(self._closing_warnings())
-
-    def _open_writer(self, resources: ExitStack) -> _Writer:
-        plan, form, notes = self._plan, self._plan.form, self._notes
-        if form is WAV and is_stream(self._path):
-            return WavWriter(_open_stream(self._path, resources), plan, notes)
-        temporary = resources.enter_context(replace_atomically(self._path))
-        if form is WAV:
-            return WavWriter(resources.enter_context(FileIO(temporary, "w")), plan, notes)
-        if plan.sounds[0].is_copied and plan.is_of_inputs_kind:
-            return FileCopier(temporary, plan.origin)
-        notes.losses.extend(lost_chunks(plan.origin))
-        if form.writer == "ffmpeg":
-            from aec_cli.audio.ffmpeg.writer import FfmpegWriter  # PyAV is slow to import
-
-            return FfmpegWriter(temporary, plan, notes)
-        metadata = plan.metadata().starting_at(plan.sounds[0].like.start_s)
-        if metadata and form.tagger:
-            from aec_cli.audio.ffmpeg.remuxing_writer import RemuxingWriter
-
-            return RemuxingWriter(temporary, plan, metadata, notes)
-        notes.losses.extend(metadata.missing_from(Metadata()))
-        return SndfileWriter(resources.enter_context(FileIO(temporary, "w")), plan.sounds[0], form)
-
-    def _closing_warnings(self) -> Iterator[str]:
-        if self._clipped_samples:
-            yield f"{self.name} was clipped at full scale in {self._clipped_samples} of its samples."
-        if self._invalid_samples:
-            yield f"{self.name} has silence for {self._invalid_samples} NaN or infinite samples."
-        sound = self._plan.sounds[0]
-        is_vorbis = self._plan.form.codec == "VORBIS" and not sound.is_copied
-        if is_vorbis and sound.channels == 6 and sound.like.rate in VORBIS_BASS_CHANNEL_RATES_HZ:
-            yield f"{self.name} is 5.1 to Vorbis, so channel 4 keeps only its bass; .flac keeps it whole."
-        yield from self._notes.sentences()
+        write_and_remux(path, output, blocks, metadata)
+    else:
+        output.losses += metadata.missing_from(Metadata())
+        write_with_sndfile(resources.enter_context(FileIO(path, "w")), output, blocks)
 
 
 def _open_stream(path: str, resources: ExitStack) -> RawIOBase:

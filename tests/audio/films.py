@@ -6,10 +6,7 @@ from itertools import chain
 
 import av
 import numpy as np
-from audio.specimens import RATE
-
-from aec_cli.audio.reading import open_file
-from aec_cli.audio.writing import open_output
+from audio.specimens import RATE, picked, write
 
 PICTURES_PER_S = 10
 CHAPTERS = [(0.0, "Opening"), (0.7, "Café")]
@@ -63,13 +60,10 @@ def add_cover(output):
     return stream.encode(frame) + stream.encode(None)
 
 
-def invert(source, target, track=None, **options):
+def invert(source, target, track=None):
     """Write one track upside down, as the product writes a cleaned one; return the warnings."""
-    with open_file(source) as file:
-        like = file.recording(track)
-        with open_output(target, like, **options) as output:
-            output.write(-like.read(0, like.frames, np.float64))
-    return output.warnings
+    with picked(source, track) as like:
+        return write(target, {like: -like.read(0, like.frames, np.float64)})
 
 
 def heard(path, index=0):

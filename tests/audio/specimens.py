@@ -9,7 +9,9 @@ import pytest
 import soundfile as sf
 
 from aec_cli.audio.reading import open_file, open_recording
-from aec_cli.audio.writing import open_output, open_tracks_output
+from aec_cli.audio.writing import written
+from aec_cli.dsp.source import ArraySource
+from aec_cli.runtime.progress import Progress
 
 RATE = 16_000
 PICTURES_PER_S = 10
@@ -48,18 +50,20 @@ def load(path, **options):
         return recording.read(0, recording.frames, np.float64), recording.warnings
 
 
-def copy(source, target, samples=None, **options):
+def write(target, tracks, **options):
+    """Write samples, or for None the track untouched, in the place of each track; return the warnings."""
+    sources = {
+        like: like if samples is None else ArraySource(samples, like.rate, like.name)
+        for like, samples in tracks.items()
+    }
+    with written(target, sources, Progress(), **options) as warnings:
+        return warnings
+
+
+def copy(source, target, samples=None):
     """Write `samples`, or else the source's own, as the product does; return the warnings."""
     with open_recording(source) as like:
-        is_untouched = samples is None and not options
-        output = (
-            open_tracks_output(target, [like], [like])
-            if is_untouched
-            else open_output(target, like, **options)
-        )
-        with output:
-            output.write(like.read(0, like.frames, np.float64) if samples is None else samples)
-    return output.warnings
+        return write(target, {like: samples})
 
 
 @contextmanager

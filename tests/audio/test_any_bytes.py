@@ -140,7 +140,7 @@ def test_metadata_made_for_a_wav_reads_back(folder, title, markers):
     metadata = Metadata(
         {"title": title}, tuple(Chapter(at_s, at_s, {"title": name}) for at_s, name in expected)
     )
-    extra = wav_chunks.converted(Origin("a", io.BytesIO(), (0, 0), Header(), ()), metadata, RATE).before
+    extra = wav_chunks.converted(Origin("a", io.BytesIO(), (0, 0), Header(), ()), metadata, RATE)
     plain = save(path := folder / "metadata.wav", noise(RATE)).read_bytes()
     path.write_bytes(
         b"RIFF" + struct.pack("<I", len(plain) + len(extra) - 8) + plain[8:36] + extra + plain[36:]

@@ -13,8 +13,9 @@ from platforms import make_fifo, make_symlink, posix_only
 
 from aec_cli.audio.destination import check_writable, remove_leftovers, replace_atomically
 from aec_cli.audio.reading import open_recording
-from aec_cli.audio.writing import check_destination, open_output
+from aec_cli.audio.writing import check_destination, written
 from aec_cli.errors import AecError
+from aec_cli.runtime.progress import Progress
 
 OLD = b"yesterday's result"
 LONG_PATHS = posix_only("paths of over 260 characters by default")
@@ -94,14 +95,18 @@ def test_no_permission(tmp_path, source, monkeypatch):
 
 @pytest.mark.parametrize("name", TARGETS)
 @pytest.mark.parametrize("interruption", [KeyboardInterrupt, SystemExit])
-def test_interruption_leaves_the_old_output_alone(tmp_path, source, name, interruption):
+@pytest.mark.parametrize("midway", [True, False])
+def test_interruption_leaves_the_old_output_alone(tmp_path, monkeypatch, source, name, interruption, midway):
+    def interrupt(_share):
+        raise interruption
+
     (tmp_path / name).write_bytes(OLD)
+    monkeypatch.setattr("aec_cli.dsp.source.BLOCK_S", 9_000 / RATE)
     with (
         open_recording(source) as like,
         pytest.raises(interruption),
-        open_output(tmp_path / name, like) as output,
+        written(tmp_path / name, {like: like}, Progress(interrupt if midway else None)),
     ):
-        output.write(like.read(0, 9_000))
         raise interruption
     assert (tmp_path / name).read_bytes() == OLD and names_in(tmp_path) == ["a.wav", name]
 
@@ -166,8 +171,9 @@ def test_closed_pipe_is_one_sentence(source):
     script = f"""
 from aec_cli.audio import reading, writing
 try:
-    with reading.open_recording({str(source)!r}) as like, writing.open_output("-", like) as output:
-        output.write(like.read(0, like.frames))
+    with reading.open_recording({str(source)!r}) as like:
+        with writing.written("-", {{like: like}}, writing.Progress()):
+            pass
 except writing.AecError as error:
     raise SystemExit(str(error))
 """

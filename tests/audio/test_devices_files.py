@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 import soundfile as sf
 from audio.films import Take, heard, invert, save_film
-from audio.specimens import copy, load, match_db, noise, picked, save, sweep
+from audio.specimens import copy, load, match_db, noise, picked, save, sweep, write
 from scenes import call
 
 import aec_cli
 from aec_cli.audio.reading import open_recording
-from aec_cli.audio.writing import open_output
 
 SCENE = call(12)
 BOTH = np.column_stack([SCENE.mic, SCENE.far]) / 2
@@ -155,8 +154,8 @@ def test_one_channel_of_a_field_recorders_file_names_no_other_microphone(tmp_pat
     source = save(tmp_path / "a.wav", noise(99, 2))
     body = source.read_bytes()[8:] + b"iXML" + struct.pack("<I", len(ixml)) + ixml
     source.write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
-    with picked(source, channel=2) as like, open_output(tmp_path / "b.wav", like) as output:
-        output.write(like.read(0, like.frames))
+    with picked(source, channel=2) as like:
+        write(tmp_path / "b.wav", {like: None})
     written = (tmp_path / "b.wav").read_bytes()
     assert b"<SCENE>7" in written and b"Boom" not in written
 

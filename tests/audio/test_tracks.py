@@ -4,11 +4,10 @@ import av
 import numpy as np
 import pytest
 from audio.films import Take, heard, invert, save_film, seen
-from audio.specimens import RATE, load, match_db, noise, picked, save, sweep
+from audio.specimens import RATE, load, match_db, noise, picked, save, sweep, write
 from platforms import make_fifo
 
 from aec_cli.audio.reading import open_file, open_recording
-from aec_cli.audio.writing import open_output, open_tracks_output
 from aec_cli.errors import AecError
 
 TAKES = [
@@ -87,26 +86,21 @@ def test_audio_file_from_a_video_holds_the_cleaned_track_alone(tmp_path, screen,
 @pytest.mark.parametrize("name", ["b.mkv", "b.wav"])
 def test_mix_is_the_only_track_and_has_its_own_channels(tmp_path, screen, name):
     mix = noise(RATE, 2, seed=9)
-    with (
-        picked(screen, track=2) as like,
-        open_output(tmp_path / name, like, mix_channels=2) as output,
-    ):
-        output.write(mix)
+    with picked(screen, track=2) as like:
+        warnings = write(tmp_path / name, {like: mix}, is_mix=True)
     np.testing.assert_array_equal(heard(tmp_path / name)[1], mix)
     with av.open(str(tmp_path / name)) as written:
-        assert output.warnings == [] and len(written.streams.audio) == 1
+        assert warnings == [] and len(written.streams.audio) == 1
         assert "title" not in written.streams.audio[0].metadata
         assert len(written.streams.video) == (name == "b.mkv")
 
 
 @pytest.mark.parametrize(("name", "numbers"), [("b.mkv", [1, 2, 3]), ("b.mov", [3, 1]), ("b.mka", [1, 2, 3])])
-def test_several_tracks_are_replaced_in_turns(tmp_path, screen, name, numbers):
+def test_several_tracks_are_replaced_in_turns(tmp_path, monkeypatch, screen, name, numbers):
+    monkeypatch.setattr("aec_cli.dsp.source.BLOCK_S", 3_000 / RATE)
     with open_file(screen) as file:
         tracks = [file.recording(number) for number in numbers]
-        with open_tracks_output(tmp_path / name, tracks) as output:
-            for start in range(0, RATE, 3_000):
-                for index, like in enumerate(tracks):
-                    output.write(like.read(0, like.frames)[start : start + 3_000] / 2, index)
+        write(tmp_path / name, {like: like.read(0, like.frames) / 2 for like in tracks})
     for index, take in enumerate(TAKES):
         start_s, samples = heard(tmp_path / name, index)
         assert start_s == pytest.approx(take.start_s, abs=0.001)
@@ -115,7 +109,7 @@ def test_several_tracks_are_replaced_in_turns(tmp_path, screen, name, numbers):
 
 def test_several_tracks_do_not_fit_a_wav(tmp_path, screen):
     with open_file(screen) as file, pytest.raises(AecError, match=r"b\.wav .*3 tracks; \.mkv can"):
-        open_tracks_output(tmp_path / "b.wav", file.recordings())
+        write(tmp_path / "b.wav", dict.fromkeys(file.recordings()))
 
 
 def test_track_is_converted_to_a_rate_that_the_format_has(tmp_path):

@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 import soundfile as sf
 from audio.films import Take, heard, invert, save_film, seen
-from audio.specimens import copy, load, match_db, noise, save, sweep
+from audio.specimens import copy, load, match_db, noise, save, sweep, write
 
 import aec_cli
 from aec_cli.audio.reading import open_file
-from aec_cli.audio.writing import open_output, open_tracks_output
 
 RATE = 48_000
 SOUND = sweep(1.3, RATE) + noise(round(1.3 * RATE)) / 100
@@ -90,27 +89,22 @@ def test_untouched_video_keeps_its_sound_and_its_picture(tmp_path):
             np.testing.assert_array_equal(new, old)
 
 
-def test_of_two_tracks_only_the_changed_one_is_encoded(tmp_path):
+def test_of_two_tracks_only_the_changed_one_is_encoded(tmp_path, monkeypatch):
+    monkeypatch.setattr("aec_cli.dsp.source.BLOCK_S", 0.26)
     source = save_film(tmp_path / "a.mkv", [Take(gain * SOUND, "aac", RATE) for gain in (1, 0.5)])
-    with (
-        open_file(source) as file,
-        open_tracks_output(tmp_path / "b.mkv", file.recordings(), [file.recording(2)]) as output,
-    ):
-        first, second = (each.read(0, each.frames, np.float64) for each in file.recordings())
+    with open_file(source) as file:
+        changed, untouched = file.recordings()
+        first = changed.read(0, changed.frames, np.float64)
         first[30_000:] *= -1
-        for blocks in zip(np.array_split(first, 5), np.array_split(second, 5), strict=True):
-            for index, block in enumerate(blocks):
-                output.write(block, index)
-    assert packets_of(tmp_path / "b.mkv", 1) == packets_of(source, 1) and output.warnings == []
+        warnings = write(tmp_path / "b.mkv", {changed: first, untouched: None})
+    assert packets_of(tmp_path / "b.mkv", 1) == packets_of(source, 1) and warnings == []
     np.testing.assert_allclose(heard(tmp_path / "b.mkv")[1], first, atol=2**-15)
 
 
 def test_one_untouched_channel_is_not_replaced_by_the_whole_track(tmp_path):
     truth = sweep(1, RATE, 2)
     with open_file(encoded(tmp_path / "a.mp3", "libmp3lame", truth)) as file:
-        like = file.recording().select(2)
-        with open_output(tmp_path / "b.mp3", like) as output:
-            output.write(like.read(0, like.frames, np.float64))
+        write(tmp_path / "b.mp3", {file.recording().select(2): None})
     samples = sf.read(tmp_path / "b.mp3", always_2d=True)[0]
     assert samples.shape == (RATE, 1) and match_db(truth[:, 1:], samples) > 15
 

@@ -13,7 +13,7 @@ from aec_cli.audio import wav_writer
 from aec_cli.audio.clip import encode_clip
 from aec_cli.audio.formats import FORMATS
 from aec_cli.audio.reading import open_recording
-from aec_cli.audio.writing import open_output
+from aec_cli.audio.writing import check_output
 from aec_cli.errors import AecError
 
 SUBTYPES = ("PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW")
@@ -21,7 +21,7 @@ SUBTYPES = ("PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "
 
 @pytest.mark.parametrize("subtype", SUBTYPES)
 @pytest.mark.parametrize("extension", [".wav", ".w64", ".aiff", ".caf"])
-def test_lossless_round_trip_for_any_shape_and_blocks(tmp_path, subtype, extension):
+def test_lossless_round_trip_for_any_shape_and_blocks(tmp_path, monkeypatch, subtype, extension):
     rng = np.random.default_rng(list(f"{subtype}{extension}".encode()))
     for _ in range(4):
         frames, channels = int(10 ** rng.uniform(0, 3.5)), int(rng.choice([1, 2, 3, limits.MAX_CHANNELS]))
@@ -30,11 +30,10 @@ def test_lossless_round_trip_for_any_shape_and_blocks(tmp_path, subtype, extensi
         )
         source = save(tmp_path / "a.wav", rng.uniform(-1, 1, (frames, channels)), rate, subtype)
         target = tmp_path / f"b{extension}"
-        with open_recording(source) as like, open_output(target, like) as output:
-            for block in np.split(like.read(0, frames, np.float64), np.sort(rng.integers(0, frames, 4))):
-                output.write(np.asfortranarray(block))
+        monkeypatch.setattr("aec_cli.dsp.source.BLOCK_S", int(rng.integers(1, frames + 1)) / rate)
+        warnings = copy(source, target, np.asfortranarray(load(source)[0]))
         np.testing.assert_array_equal(sf.read(target)[0], sf.read(source)[0])
-        assert sf.info(target).samplerate == rate and output.warnings == []
+        assert sf.info(target).samplerate == rate and warnings == []
         assert extension != ".wav" or sf.info(target).subtype == subtype
 
 
@@ -160,7 +159,7 @@ def test_loudspeaker_positions_are_kept(tmp_path):
 def test_what_a_format_cannot_hold_is_refused_at_once(tmp_path, target, rate, channels, cause):
     source = save(tmp_path / "a.wav", noise(10, channels), rate)
     with open_recording(source) as like, pytest.raises(AecError, match=f"{target} .*{cause}"):
-        open_output(tmp_path / target, like)
+        check_output(tmp_path / target, like)
 
 
 @pytest.mark.parametrize("shape", [(9, 1), (11, 1), (10, 2)])

@@ -7,7 +7,7 @@ import soundfile as sf
 from cli.test_cancel import KEYS, PAIR, TRUTH, run
 from scenes import RATE, call, ratio_db, sample
 
-from aec_cli.audio.writing import Output
+from aec_cli.audio.output import Output
 from aec_cli.errors import AecError
 
 IN_TIME = ["--domain", "time", "--taps", 400]
@@ -98,7 +98,7 @@ def test_any_other_failure_ends_the_comparison(tmp_path, short_pair, monkeypatch
     def fail(*_):
         raise AecError("LMS diverged with a thud.wav could not be written: the disk is full.")
 
-    monkeypatch.setattr(Output, "write", fail)
+    monkeypatch.setattr(Output, "blocks", fail)
     result = run("compare", *short_pair, "-a", "lms", "-a", "rls", "--out-dir", tmp_path / "kept")
     assert (result.exit_code, result.stdout, (tmp_path / "kept").exists()) == (1, "", False)
 

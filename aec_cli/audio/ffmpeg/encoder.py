@@ -8,8 +8,8 @@ import numpy as np
 
 from aec_cli.audio.ffmpeg.mp3_padding import with_whole_padding
 from aec_cli.audio.formats import Format
+from aec_cli.audio.output import Sound
 from aec_cli.audio.samples import quantise
-from aec_cli.audio.sound import Sound
 
 BITS_PER_SAMPLE = 3  # of a lossy codec: ample for speech, and within what each allows at every rate
 USUAL_CHANNEL_BIT_RATE = 96_000  # enough at any rate, unless the input had more

@@ -2,11 +2,9 @@
 
 import base64
 import struct
-from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from itertools import chain, islice, pairwise
-from pathlib import Path
+from itertools import islice
 from typing import Any
 
 import av
@@ -17,7 +15,6 @@ from aec_cli.audio.ffmpeg.opening import (
     family_of,
     fraction,
     is_cover,
-    new_container,
     open_container,
 )
 from aec_cli.audio.formats import Format
@@ -96,41 +93,6 @@ def start_with_metadata(output: Any, metadata: Metadata, form: Format) -> None:
             output.metadata["METADATA_BLOCK_PICTURE"] = _picture_block(cover, mime_type)
     output.start_encoding()
     output.mux(packets)
-
-
-def copy_with_metadata(plain: Any, target: Path, metadata: Metadata, form: Format) -> bool:
-    """Repack a file that libsndfile wrote, which knows ten tags and no more. False if FFmpeg cannot."""
-    assert form.tagger is not None
-    try:
-        with (
-            open_container(plain) as source,
-            new_container(target, form.tagger, muxer_options(form, metadata)) as output,
-        ):
-            sound = output.add_stream_from_template(source.streams.audio[0], opaque=True)
-            start_with_metadata(output, metadata, form)
-            packets = (packet for packet in source.demux(audio=0) if packet.size)
-            for packet in _exactly_timed(packets) if form.codec == "VORBIS" else packets:
-                packet.stream = sound
-                output.mux(packet)
-            output.close()
-    except OSError:
-        raise
-    except (av.FFmpegError, ValueError):
-        return False
-    return True
-
-
-def _exactly_timed(packets: Iterator[Any]) -> Iterator[Any]:
-    """Vorbis's first packet makes no sound. FFmpeg counts it in a file of one page, and misses the end."""
-    position = None
-    end: list[Any] = [None]
-    for packet, following in pairwise(chain(packets, end)):
-        position = -packet.duration if position is None else position
-        packet.pts = packet.dts = position
-        left = packet.stream.duration - position
-        packet.duration = left if following is None else min(packet.duration or 0, left)
-        position += packet.duration
-        yield packet
 
 
 def _chapter(number: int, chapter: Chapter) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from aec_cli.audio.ffmpeg.opening import (
 )
 from aec_cli.audio.ffmpeg.stream_copiers import StreamCopier
 from aec_cli.audio.formats import Format
-from aec_cli.audio.sound import Sound
+from aec_cli.audio.recording import Recording
 
 SEARCHED_PACKETS = 300
 PACKETS_A_STREAM = 3
@@ -59,11 +59,11 @@ class MuxProbe:
         return True
 
 
-def can_copy(sound: Sound, form: Format) -> bool:
+def can_copy(like: Recording, form: Format) -> bool:
     """Whether the track's packets would play the same in this format."""
-    with as_os_error(), open_container(sound.like.origin.first_part()) as source:
-        family, stream = family_of(source), source.streams.audio[sound.like.track - 1]
-        if form.writer != "ffmpeg" or (family, sound.like.copyable_codec) == ("ogg", "vorbis"):
+    with as_os_error(), open_container(like.origin.first_part()) as source:
+        family, stream = family_of(source), source.streams.audio[like.track - 1]
+        if form.writer != "ffmpeg" or (family, like.copyable_codec) == ("ogg", "vorbis"):
             return False  # FFmpeg may lose the end of an Ogg Vorbis
         is_on_time = family not in _FAMILIES_THAT_HIDE_SOUND or form.container in ("mov", "mp4")
         return is_on_time and MuxProbe(source).best_copier(stream.index, form) is StreamCopier

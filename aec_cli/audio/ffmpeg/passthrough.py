@@ -13,30 +13,32 @@ from aec_cli.audio.ffmpeg.opening import codec_name, family_of, has_cuts, is_cov
 from aec_cli.audio.ffmpeg.stream_copiers import StreamCopier
 from aec_cli.audio.formats import FORMATS, obstacle
 from aec_cli.audio.metadata import tag_value
-from aec_cli.audio.plan import OutputPlan
+from aec_cli.audio.output import Output
 
 MAX_REFERENCES = 16  # the most packets that one packet can need in order to be decoded
 
 
-def choose_copiers(source: Any, plan: OutputPlan) -> dict[int, type[StreamCopier] | None]:
+def choose_copiers(source: Any, output: Output) -> dict[int, type[StreamCopier] | None]:
     """For each stream that belongs in the output, by index: its way there, or None if it has none."""
-    own = {source.streams.audio[sound.like.track - 1].index: sound for sound in plan.sounds}
+    own = {source.streams.audio[sound.like.track - 1].index: sound for sound in output.sounds}
     wanted = [source.streams[index] for index, sound in own.items() if sound.is_copied]
-    for stream in source.streams if plan.keeps_other_streams else ():
-        if not (stream.index in own or (plan.is_mix and stream.type == "audio") or _is_metadata(stream)):
+    # An audio file made from a video holds the cleaned sound alone.
+    keeps_other_streams = output.follows_tracks and (output.form.holds_video or not output.origin.has_picture)
+    for stream in source.streams if keeps_other_streams else ():
+        if not (stream.index in own or (output.is_mix and stream.type == "audio") or _is_metadata(stream)):
             wanted.append(stream)
     if not wanted:
         return {}
-    with open_container(plan.origin.first_part()) as spare:
+    with open_container(output.origin.first_part()) as spare:
         probe = MuxProbe(spare)
-        chosen = {stream.index: probe.best_copier(stream.index, plan.form) for stream in wanted}
+        chosen = {stream.index: probe.best_copier(stream.index, output.form) for stream in wanted}
         for picture in filter(is_picture, wanted):
             if flaw := _needs_encoding(picture):
                 raise OSError(
-                    f"{plan.origin.name} {flaw}, so its picture cannot be copied; {_sound_alone(plan)}"
+                    f"{output.origin.name} {flaw}, so its picture cannot be copied; {_sound_alone(output)}"
                 )
             if chosen[picture.index] is None:
-                advice = _advice(probe, picture, plan)
+                advice = _advice(probe, picture, output)
                 raise OSError(f"its format cannot hold the {codec_name(picture)} picture as it is; {advice}")
     return chosen
 
@@ -53,8 +55,8 @@ def _needs_encoding(picture: Any) -> str | None:
     )
 
 
-def _sound_alone(plan: OutputPlan) -> str:
-    return f"write the sound alone, as {'.wav' if len(plan.sounds) == 1 else '.mka'}"
+def _sound_alone(output: Output) -> str:
+    return f"write the sound alone, as {'.wav' if len(output.sounds) == 1 else '.mka'}"
 
 
 def _is_metadata(stream: Any) -> bool:
@@ -64,15 +66,15 @@ def _is_metadata(stream: Any) -> bool:
     return is_cover(stream) or is_chapters or is_time_code
 
 
-def _advice(probe: MuxProbe, picture: Any, plan: OutputPlan) -> str:
-    extensions = []
+def _advice(probe: MuxProbe, picture: Any, output: Output) -> str:
+    extensions, tracks = [], [sound.like for sound in output.sounds]
     for extension, form in FORMATS.items():
-        holds_sound = form.holds_video and not any(obstacle(form, sound) for sound in plan.sounds)
+        holds_sound = form.holds_video and not obstacle(form, tracks, output.mix_channels)
         if holds_sound and probe.best_copier(picture.index, form):
             extensions.append(extension)
     if extensions:
         return f"try {' or '.join(extensions)}"
-    return f"no video format can, so {_sound_alone(plan)}"
+    return f"no video format can, so {_sound_alone(output)}"
 
 
 class PassthroughStreams:

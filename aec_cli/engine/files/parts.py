@@ -8,7 +8,6 @@ from itertools import product
 from aec_cli.audio.formats import format_of
 from aec_cli.audio.reading import AudioFile, Recording, open_file
 from aec_cli.audio.tracks import default_track
-from aec_cli.audio.writing import Output, open_tracks_output
 from aec_cli.dsp.source import Source, Stack
 from aec_cli.engine.files.inputs import FileName, InputFiles, InputNames, track_of
 from aec_cli.engine.job import Job, OneFile, Role
@@ -104,8 +103,8 @@ def reassembled(whole: Recording, results: Mapping[Recording, Source]) -> Source
 
 def same_file_again(
     file: AudioFile, recordings: list[Recording], cleaning: Cleaning, path: FileName
-) -> tuple[Output, list[Source], list[str]]:
-    """The output, its tracks, and what there is to say of them."""
+) -> tuple[dict[Recording, Source], list[str]]:
+    """The sound for each track of the output, and what there is to say of them."""
     plan, holds_tracks = cleaning.plan, format_of(path).holds_tracks
     twins = [twin for twin, first in plan.twins.items() if first in cleaning.results]
     numbers = sorted(
@@ -117,10 +116,8 @@ def same_file_again(
         warnings = [
             f"{os.fsdecode(path)} holds only track {numbers[0]} of {file.name}; an .mkv would hold them all."
         ]
-    wholes = [file.recording(number) for number in numbers]
     results = {each: cleaning.result(part) for part, each in enumerate(recordings)}
-    sounds = [reassembled(whole, results) for whole in wholes]
-    return open_tracks_output(path, wholes, untouched=sounds), sounds, warnings
+    return {whole: reassembled(whole, results) for whole in map(file.recording, numbers)}, warnings
 
 
 def echoing_mix_warnings(cleaning: Cleaning) -> list[str]:

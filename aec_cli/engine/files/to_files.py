@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from aec_cli.audio.formats import format_of
-from aec_cli.audio.writing import Output, check_destination, open_output, open_tracks_output
+from aec_cli.audio.recording import Recording
+from aec_cli.audio.writing import check_destination, check_output, written
 from aec_cli.dsp.source import Source
 from aec_cli.engine.cleaning import cleaning
 from aec_cli.engine.files.inputs import FileName, InputFiles, InputNames, open_input_files
 from aec_cli.engine.files.parts import open_parts, same_file_again
-from aec_cli.engine.files.writing import WRITING_WORK, check_output, write_tracks
 from aec_cli.engine.mixing import finished_mix, mix_channels
 from aec_cli.engine.reporting.clips import TrackClips, track_clips
 from aec_cli.engine.reporting.reports import report_of
@@ -20,6 +20,8 @@ from aec_cli.engine.result import Cleaning
 from aec_cli.result import Report
 from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
+
+WRITING_WORK = 0.05  # of the cleaning's, for the progress bar
 
 
 @dataclass(frozen=True)
@@ -58,44 +60,41 @@ def cancel_named_files(
         for path in paths:
             check_output(path, like, mix_channels(inputs.recordings) if shared.mix else None)
         job = replace(inputs.job, is_traced=with_clips, is_check=is_check, expects_echo=expects_echo)
-        outputs, remarks = {}, {}
+        outputs, of_output, remarks = {}, {}, {}
         # No output takes its final name until all are written.
         with ExitStack() as unfinished, cleaning(job, [each.settings for each in wanted], working) as results:
             reports, clips = list(map(report_of, results)), track_clips(results) if with_clips else []
             for k, step in enumerate(writing.split([1] * len(wanted))):
                 if (output := wanted[k].output) is not None and not reports[k].error:
-                    outputs[k], tracks, remarks[k] = _finished(inputs, results[k], output)
-                    write_tracks(unfinished.enter_context(outputs[k]), tracks, step)
+                    tracks, remarks[k] = _finished(inputs, results[k], output)
+                    is_mix = results[k].is_to_be_mixed()
+                    of_output[k] = unfinished.enter_context(written(output, tracks, step, is_mix=is_mix))
+                    outputs[k] = os.fsdecode(output)
             progress.reach(1)
     for k, report in enumerate(reports):
-        written = os.fsdecode(wanted[k].output or "") if k in outputs else None
-        warnings = [
-            *inputs.warnings(),
-            *(outputs[k].warnings if written else ()),
-            *report.warnings,
-            *remarks.get(k, ()),
-        ]
+        warnings = [*inputs.warnings(), *of_output.get(k, ()), *report.warnings, *remarks.get(k, ())]
         reports[k] = replace(
             report,
             warnings=tuple(dict.fromkeys(warnings)),
             far=names.first_far(),
             mic=os.fsdecode(names.mic),
-            output=written,
-            tracks=tuple(replace(each, output=written) for each in report.tracks),
+            output=outputs.get(k),
+            tracks=tuple(replace(each, output=outputs.get(k)) for each in report.tracks),
         )
     return Outcome(reports, clips, shared)
 
 
-def _finished(inputs: InputFiles, result: Cleaning, path: FileName) -> tuple[Output, list[Source], list[str]]:
-    """The output, its tracks, and what there is to say of them."""
+def _finished(
+    inputs: InputFiles, result: Cleaning, path: FileName
+) -> tuple[dict[Recording, Source], list[str]]:
+    """The sound for each track of the output, and what there is to say of them."""
     if result.is_to_be_mixed():
         holds_video = format_of(path).holds_video
         mix = finished_mix(result, lambda index: holds_video and inputs.recordings[index].origin.has_picture)
         like = inputs.recordings[mix.base]
         if mix.frames > like.frames:
             like = like.moved(mix.lead_s, mix.frames)
-        return open_output(path, like, mix_channels=mix.channels), [mix], mix.warnings
+        return {like: mix}, mix.warnings
     if inputs.file:
         return same_file_again(inputs.file, inputs.recordings, result, path)
-    sounds = [result.tracks[0].result]
-    return open_tracks_output(path, inputs.recordings[-1:], untouched=sounds), sounds, []
+    return {inputs.recordings[-1]: result.tracks[0].result}, []

@@ -9,14 +9,12 @@ from pathlib import Path
 from aec_cli.audio.destination import check_writable
 from aec_cli.audio.formats import FORMATS, obstacle
 from aec_cli.audio.reading import Recording, open_file
-from aec_cli.audio.sound import Sound
-from aec_cli.audio.writing import Output, open_tracks_output
+from aec_cli.audio.writing import check_output, written
 from aec_cli.engine.cleaning import cleaning
 from aec_cli.engine.files.inputs import FileName
 from aec_cli.engine.files.output_folder import output_folder
 from aec_cli.engine.files.parts import each_for_itself, echoing_mix_warnings, reassembled
-from aec_cli.engine.files.to_files import Outcome
-from aec_cli.engine.files.writing import WRITING_WORK, check_output, write_tracks
+from aec_cli.engine.files.to_files import WRITING_WORK, Outcome
 from aec_cli.engine.job import check_settings_for_each
 from aec_cli.engine.reporting.clips import track_clips
 from aec_cli.engine.reporting.reports import report_of
@@ -76,7 +74,7 @@ def clean_open_files(
     working, writing = progress.split([1, WRITING_WORK])
     wholes = [track for file in files for track in file.tracks]
     job, parts = each_for_itself(wholes, is_bleed)
-    outputs: dict[Recording, Output] = {}
+    outputs: dict[Recording, tuple[Path, list[str]]] = {}  # with its warnings
     # No output takes its final name until all are written.
     with ExitStack() as unfinished, cleaning(job, [settings], working) as (result,):
         results = {part: result.result(index) for index, part in enumerate(parts)}
@@ -89,23 +87,16 @@ def clean_open_files(
                 sounds[whole], remarks[whole] = placed.sound, placed.warnings
                 likes[whole] = whole.moved(placed.lead_s, placed.sound.frames)
         for file, step in zip(files, writing.split([1] * len(files)), strict=True):
-            output = unfinished.enter_context(
-                open_tracks_output(file.path, [likes[each] for each in file.tracks], sounds.values())
-            )
-            write_tracks(output, [sounds[each] for each in file.tracks], step)
-            outputs |= dict.fromkeys(file.tracks, output)
+            held = {likes[each]: sounds[each] for each in file.tracks}
+            of_output = unfinished.enter_context(written(file.path, held, step))
+            outputs |= dict.fromkeys(file.tracks, (file.path, of_output))
         report, clips = report_of(result), track_clips([result]) if with_clips else []
-    tracks = []
+    tracks, of_mixes = [], echoing_mix_warnings(result)
     for track in report.tracks:
         whole = wholes[min(track.microphone, len(wholes)) - 1]
-        warnings = (
-            *whole.warnings,
-            *outputs[whole].warnings,
-            *track.warnings,
-            *echoing_mix_warnings(result),
-            *remarks.get(whole, ()),
-        )
-        tracks.append(replace(track, output=outputs[whole].name, warnings=warnings))
+        path, of_output = outputs[whole]
+        warnings = (*whole.warnings, *of_output, *track.warnings, *of_mixes, *remarks.get(whole, ()))
+        tracks.append(replace(track, output=str(path), warnings=warnings))
     warnings = tuple(dict.fromkeys(warning for track in tracks for warning in track.warnings))
     return Outcome(
         [replace(report, tracks=tuple(tracks), warnings=warnings)],
@@ -142,10 +133,6 @@ def _output_names(name: str, tracks: list[Recording], align: bool) -> dict[str, 
 def _writable_name(name: str, tracks: list[Recording]) -> str:
     """The input's own, unless its format cannot be written, or cannot hold what it is said to."""
     form = FORMATS.get(Path(name).suffix.lower())
-    if form is not None and (len(tracks) == 1 or form.holds_tracks):
-        sounds = [
-            Sound(like, like.channels, form.nearest_sample_format(like.sample_format)) for like in tracks
-        ]
-        if not any(obstacle(form, sound) for sound in sounds):
-            return name
+    if form is not None and not obstacle(form, tracks):
+        return name
     return Path(name).stem + (".wav" if len(tracks) == 1 else ".mka")
