@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -17,6 +18,7 @@ AAC_RATES_HZ = (7_350, *MP3_RATES_HZ, 64_000, 88_200, 96_000)
 OPUS_RATES_HZ = (8_000, 12_000, 16_000, 24_000, 48_000)
 VORBIS_RATES_HZ = range(limits.MIN_RATE_HZ, 192_001)
 
+_FLAC_WIDTHS = ("PCM_16", "PCM_24")
 _WIDE = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
 _WAV = (*_WIDE, "PCM_U8", "ULAW", "ALAW")
 _SIGNED = (*_WIDE, "PCM_S8", "ULAW", "ALAW")
@@ -39,9 +41,8 @@ class Format:
     label: str  # what messages call it
     writer: Literal["wav", "sndfile", "ffmpeg"]
     container: str  # in the writer's own words, as is the codec
-    sample_formats: tuple[str, ...] = ("FLOAT",)  # what the encoder is given
     codec: str | None = None  # None for plain samples
-    lossy: bool = False
+    sample_formats: tuple[str, ...] = ("FLOAT",)  # what the encoder is given
     rates_hz: Collection[int] = range(limits.MIN_RATE_HZ, limits.MAX_RATE_HZ + 1)
     max_channels: int = limits.MAX_CHANNELS
     max_bytes: int | None = None
@@ -51,95 +52,64 @@ class Format:
     cover_as: Literal["stream", "attachment", "tag"] | None = None
     tagger: str | None = None  # FFmpeg's muxer, to add metadata to what libsndfile wrote
 
+    @property
+    def lossy(self) -> bool:
+        return self.codec not in (None, "flac")
+
     def nearest_sample_format(self, wanted: str) -> str:
         return next(name for name in (wanted, *_STAND_INS[wanted]) if name in self.sample_formats)
 
 
-WAV = Format("WAV", "wav", "WAV", _WAV)
+WAV = Format("WAV", "wav", "WAV", None, _WAV)
 # libsndfile counts the pad byte after an odd number of 8-bit samples as one more, so AIFF gets 16 bits.
-_AIFF = Format("AIFF", "sndfile", "AIFF", _WIDE, max_bytes=2**32 - 4_096, cover_as="stream", tagger="aiff")
+_AIFF = Format(
+    "AIFF", "sndfile", "AIFF", None, _WIDE, max_bytes=2**32 - 4_096, cover_as="stream", tagger="aiff"
+)
 _FLAC = Format(
     "FLAC",
     "sndfile",
     "FLAC",
-    ("PCM_S8", "PCM_16", "PCM_24"),
+    None,
+    ("PCM_S8", *_FLAC_WIDTHS),
     max_channels=8,
     cover_as="stream",
     tagger="flac",
 )
-_MP3 = Format(
-    "MP3",
-    "ffmpeg",
-    "mp3",
-    codec="libmp3lame",
-    lossy=True,
-    rates_hz=MP3_RATES_HZ,
-    max_channels=2,
-    cover_as="stream",
-)
+_MP3 = Format("MP3", "ffmpeg", "mp3", "libmp3lame", rates_hz=MP3_RATES_HZ, max_channels=2, cover_as="stream")
 _VORBIS = Format(
-    "Ogg Vorbis",
-    "sndfile",
-    "OGG",
-    codec="VORBIS",
-    lossy=True,
-    rates_hz=VORBIS_RATES_HZ,
-    cover_as="tag",
-    tagger="ogg",
+    "Ogg Vorbis", "sndfile", "OGG", "VORBIS", rates_hz=VORBIS_RATES_HZ, cover_as="tag", tagger="ogg"
 )
-_OPUS = Format("Opus", "ffmpeg", "opus", codec="libopus", lossy=True, rates_hz=OPUS_RATES_HZ, cover_as="tag")
-_M4A = Format(
-    "AAC",
-    "ffmpeg",
-    "mp4",
-    codec="aac",
-    lossy=True,
-    rates_hz=AAC_RATES_HZ,
-    max_channels=8,
-    holds_tracks=True,
-    subtitle_codec="mov_text",
-    cover_as="stream",
+_OPUS = Format("Opus", "ffmpeg", "opus", "libopus", rates_hz=OPUS_RATES_HZ, cover_as="tag")
+_with_tracks = partial(Format, max_channels=8, holds_tracks=True)
+_M4A = _with_tracks(
+    "AAC", "ffmpeg", "mp4", "aac", rates_hz=AAC_RATES_HZ, subtitle_codec="mov_text", cover_as="stream"
 )
-_MOV = Format(
-    "QuickTime",
-    "ffmpeg",
-    "mov",
-    _WIDE,
-    max_channels=8,
-    holds_tracks=True,
-    holds_video=True,
-    subtitle_codec="mov_text",
-)
-_MKA = Format(
+_MOV = _with_tracks("QuickTime", "ffmpeg", "mov", None, _WIDE, holds_video=True, subtitle_codec="mov_text")
+_MKA = _with_tracks(
     "FLAC in Matroska",
     "ffmpeg",
     "matroska",
-    ("PCM_16", "PCM_24"),
     "flac",
-    max_channels=8,
-    holds_tracks=True,
+    _FLAC_WIDTHS,
     subtitle_codec="srt",
     cover_as="attachment",
 )
-_WEBM = Format(
+_WEBM = _with_tracks(
     "Opus in WebM",
     "ffmpeg",
     "webm",
-    codec="libopus",
-    lossy=True,
+    "libopus",
     rates_hz=OPUS_RATES_HZ,
-    max_channels=8,
-    holds_tracks=True,
     holds_video=True,
     subtitle_codec="webvtt",
 )
 FORMATS = {
     ".wav": WAV,
     ".bwf": WAV,
-    ".w64": Format("Wave64", "sndfile", "W64", _WAV),
+    ".w64": Format("Wave64", "sndfile", "W64", None, _WAV),
     ".aif": _AIFF,
     ".aiff": _AIFF,
-    ".caf": Format("CAF", "sndfile", "CAF", _SIGNED, tagger="caf"),
+    ".caf": Format("CAF", "sndfile", "CAF", None, _SIGNED, tagger="caf"),
     ".flac": _FLAC,
     ".mp3": _MP3,
     ".ogg": _VORBIS,
