@@ -5,7 +5,7 @@ import logging
 import pkgutil
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -24,32 +24,6 @@ PATIENCE_S = 5.0  # without a result, before asking whether the cluster is still
 MAX_SUBMITTED = 2_000  # enough to keep a large cluster busy, and few enough for the scheduler's memory
 
 _stopped_batches: set[str] = set()  # in a worker: Dask cannot interrupt a running task, so each looks here
-
-
-def run_on_cluster(
-    tasks: Sequence[Task],
-    settings: Settings,
-    jobs: int | None,
-    address: str,
-    deliver: Callable[[Result], None],
-    warn: Callable[[str], None],
-) -> None:
-    """Deliver each task's result as it ends. Dask gives the pairs of a worker that dies to another."""
-    # A Dask worker already runs one task on each of its cores.
-    settings = replace(settings, threads=settings.threads or 1)
-    with _connect(address) as client:
-        batch = _Batch(client, address, settings, deliver, warn)
-        try:
-            batch.check_workers()
-            # Dask gives up on every pair that was on a worker at several deaths. Alone, only a culprit fails.
-            for suspect in batch.run(tasks, jobs or MAX_SUBMITTED):
-                if batch.run([suspect], 1):
-                    reason = f"Every worker that tried to clean {suspect.inputs.mic} died."
-                    for path in suspect.products():
-                        remove_leftovers(path)
-                    deliver(Result(suspect.name, "failed", reason))
-        finally:
-            batch.stop()
 
 
 def _connect(address: str) -> Any:
@@ -93,28 +67,42 @@ def _check_dask_version(address: str) -> None:
         )
 
 
-class _Batch:
+class ClusterPool:
     def __init__(
-        self,
-        client: Any,
-        address: str,
-        settings: Settings,
-        deliver: Callable[[Result], None],
-        warn: Callable[[str], None],
+        self, address: str, settings: Settings, deliver: Callable[[Result], None], warn: Callable[[str], None]
     ) -> None:
-        self._client, self._address, self._settings = client, address, settings
+        self._client, self._address = _connect(address), address
+        # A Dask worker already runs one task on each of its cores.
+        self._settings = replace(settings, threads=settings.threads or 1)
         self._deliver, self._warn_once = deliver, cache(warn)
         self._id = uuid.uuid4().hex
         self._submitted: dict[Any, Task] = {}
         self._finished: SimpleQueue[Any] = SimpleQueue()
 
-    def check_workers(self) -> None:
+    def run(self, tasks: Iterable[Task], jobs: int | None) -> None:
+        """Deliver each task's result as it ends. Dask gives the pairs of a worker that dies to another."""
+        self._check_workers()
+        # Dask gives up on every pair that was on a worker at several deaths. Alone, only a culprit fails.
+        for suspect in self._try(tasks, jobs or MAX_SUBMITTED):
+            if self._try([suspect], 1):
+                reason = f"Every worker that tried to clean {suspect.inputs.mic} died."
+                for path in suspect.products():
+                    remove_leftovers(path)
+                self._deliver(Result(suspect.name, "failed", reason))
+
+    def close(self) -> None:
+        if self._submitted and self._client.status == "running":
+            with suppress(Exception):  # the reason for stopping is the one to report
+                self._client.run(_stop, self._id, on_error="ignore", callback_timeout=PATIENCE_S)
+        self._client.close()
+
+    def _check_workers(self) -> None:
         versions = self._client.run(pkgutil.resolve_name, "aec_cli:__version__", on_error="return")
         for worker, version in versions.items():
             if isinstance(version, str | ImportError) and version != __version__:
                 raise AecError(f"The Dask worker at {worker} needs gmee-aec {__version__} installed.")
 
-    def run(self, tasks: Iterable[Task], at_once: int) -> list[Task]:
+    def _try(self, tasks: Iterable[Task], at_once: int) -> list[Task]:
         """Return the tasks that Dask gave up on, because workers kept dying."""
         from distributed import KilledWorker
 
@@ -134,11 +122,6 @@ class _Batch:
                 result = Result(task.name, "failed", f"Dask could not run {task.inputs.mic}: {error!r}.")
             self._deliver(result)
         return suspects
-
-    def stop(self) -> None:
-        if self._submitted and self._client.status == "running":
-            with suppress(Exception):  # the reason for stopping is the one to report
-                self._client.run(_stop, self._id, on_error="ignore", callback_timeout=PATIENCE_S)
 
     def _submit(self, task: Task) -> None:
         try:

@@ -38,22 +38,6 @@ def share_cores(cores: int, pairs: int, jobs: int | None, threads: int | None) -
     return jobs, threads or max(1, cores // jobs)
 
 
-def run_locally(
-    tasks: Sequence[Task],
-    settings: Settings,
-    jobs: int | None,
-    deliver: Callable[[Result], None],
-    on_compile: Callable[[], None],
-) -> None:
-    """Deliver each task's result as it ends. However this returns, no worker or temporary file is left."""
-    jobs, threads = share_cores(cpu_count(), len(tasks), jobs, settings.threads)
-    pool = _Pool(tasks, replace(settings, threads=threads), jobs, deliver, on_compile)
-    try:
-        pool.run()
-    finally:
-        pool.stop()
-
-
 class _Worker:
     def __init__(self, settings: Settings, warm_up: bool) -> None:
         context = multiprocessing.get_context("spawn")  # a fork would copy the locks of running threads
@@ -79,21 +63,23 @@ class _Worker:
         return f"signal {-code}" + (", as when memory runs out" if -code == SIGKILL else "")
 
 
-class _Pool:
+class LocalPool:
     def __init__(
         self,
         tasks: Sequence[Task],
         settings: Settings,
-        size: int,
+        jobs: int | None,
         deliver: Callable[[Result], None],
         on_compile: Callable[[], None],
     ) -> None:
-        self._waiting, self._settings, self._size = deque(tasks), settings, size
+        self._size, threads = share_cores(cpu_count(), len(tasks), jobs, settings.threads)
+        self._waiting, self._settings = deque(tasks), replace(settings, threads=threads)
         self._deliver, self._on_compile = deliver, on_compile
         self._workers: list[_Worker] = []
         self._false_starts = 0
 
     def run(self) -> None:
+        """Deliver each task's result as it ends."""
         # One worker fills the kernel cache while the others wait, or all would compile the same code.
         if self._waiting and self._size > 1:
             self._hire(warm_up=True)
@@ -106,7 +92,8 @@ class _Pool:
             for worker in list(self._workers):
                 self._listen(worker)
 
-    def stop(self) -> None:
+    def close(self) -> None:
+        """However far the work came, no worker or temporary file is left."""
         with _holding_ctrl_c():
             for worker in self._workers:
                 if worker.task or not worker.ready:

@@ -156,8 +156,8 @@ def _run(
 ) -> None:
     from tqdm import tqdm
 
-    from aec_cli.batch.cluster import run_on_cluster
-    from aec_cli.batch.local import run_locally
+    from aec_cli.batch.cluster import ClusterPool
+    from aec_cli.batch.local import LocalPool
 
     hidden = terminal.hides_progress
     with tqdm(total=len(tasks), unit="recording", leave=False, disable=hidden, smoothing=0) as bar:
@@ -167,9 +167,12 @@ def _run(
             bar.update()
 
         if scheduler is None:
-            run_locally(tasks, settings, jobs, deliver_and_count, cache(terminal.tell_of_compiling))
+            on_compile = cache(terminal.tell_of_compiling)
+            with closing(LocalPool(tasks, settings, jobs, deliver_and_count, on_compile)) as pool:
+                pool.run()
         else:
-            run_on_cluster(tasks, settings, jobs, scheduler, deliver_and_count, warn)
+            with closing(ClusterPool(scheduler, settings, deliver_and_count, warn)) as cluster:
+                cluster.run(tasks, jobs)
 
 
 def _print(task: "Task", result: "Result", as_json: bool, dry_run: bool) -> None:

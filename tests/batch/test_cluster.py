@@ -2,7 +2,7 @@ import json
 import signal
 import socket
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 
 import numpy as np
 import psutil
@@ -72,7 +72,8 @@ def test_a_killed_worker_loses_nothing_and_ctrl_c_reaches_the_other(tmp_path, da
 
 
 def connect(address):
-    cluster.run_on_cluster([], Settings(), None, address, pytest.fail, pytest.fail)
+    with closing(cluster.ClusterPool(address, Settings(), pytest.fail, pytest.fail)) as pool:
+        pool.run([], None)
 
 
 @NEEDS_DASK
