@@ -16,20 +16,11 @@ from aec_cli.engine.files.inputs import InputNames
 from aec_cli.errors import AecError, SettingsError
 
 
-@dataclass(frozen=True)
 class Layout:
-    """Where each pair's files are."""
+    """Where each pair's files are. With no output, the pairs are only checked."""
 
-    fars: tuple[Pattern, ...]
-    mic: Pattern
-    output: Pattern | None  # with none, the pairs are only checked
-    near: Pattern | None
-    echo_path: Pattern | None
-    page: Pattern | None
-
-    @classmethod
-    def parse(
-        cls,
+    def __init__(
+        self,
         fars: Sequence[str],
         mic: str,
         output: str | None,
@@ -37,16 +28,16 @@ class Layout:
         echo_path: str | None = None,
         page: str | None = None,
         out_dir: str | None = None,
-    ) -> "Layout":
-        played, heard = tuple(_input("FAR", far) for far in fars), _input("MIC", mic)
-        results = Pattern.under(out_dir, heard.rest) if out_dir else _pattern("-o", output)
+    ) -> None:
+        self.fars, self.mic = [_input("FAR", far) for far in fars], _input("MIC", mic)
+        self.output = Pattern.under(out_dir, self.mic.rest) if out_dir else _pattern("-o", output)
         if page is not None and not page.lower().endswith((".html", ".htm")):
             raise SettingsError(f"--report writes web pages, so {page} must end in .html.")
         if output is not None and not output.endswith(SLOT):  # or else each name brings its own extension
             format_of(output)
         # One room may serve every pair, so the echo path alone can do without a slot.
-        room = None if echo_path is None else Pattern.parse(echo_path)
-        return cls(played, heard, results, _pattern("--near", near), room, _pattern("--report", page))
+        self.echo_path = None if echo_path is None else Pattern.parse(echo_path)
+        self.near, self.page = _pattern("--near", near), _pattern("--report", page)
 
     def task(self, name: str) -> Task:
         optional = self.near, self.echo_path, self.page
@@ -150,11 +141,8 @@ def _check_products(pairs: list[Task], inputs: set[Hashable], patterns: list[Pat
             raise SettingsError(f"{path} is also an input, which is never overwritten; name another output.")
         for pattern in patterns:
             if pattern.would_match(path):
-                taken = (
-                    f"lie in {pattern.folder or 'this folder'}"
-                    if pattern.rest == SLOT
-                    else f"match {pattern}"
-                )
+                folder = pattern.folder or "this folder"
+                taken = f"lie in {folder}" if pattern.rest == SLOT else f"match {pattern}"
                 raise SettingsError(f"{path} would {taken} and be taken for an input; name another output.")
         real = os.path.realpath(path)
         if (other := products.get(real.casefold())) and (other == real or _ignores_case(real)):
@@ -172,9 +160,8 @@ def _ignores_case(path: str) -> bool:
 def _is_up_to_date(task: Task) -> bool:
     products = [Path(path) for path in task.products()]
     try:
-        return all(map(Path.is_file, products)) and _is_older(
-            task, min(p.stat().st_mtime_ns for p in products)
-        )
+        written_ns = min(path.stat().st_mtime_ns for path in products)
+        return all(map(Path.is_file, products)) and _is_older(task, written_ns)
     except OSError:
         return False
 

@@ -3,12 +3,12 @@
 import csv
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import TextIO
+from typing import IO
 
 from aec_cli.audio.destination import check_writable, explaining_failure, replace_atomically
 from aec_cli.batch.task import Result, Task
@@ -60,20 +60,14 @@ class Sheet:
         return self._entries.get(_file_of(task), Entry())
 
     def add(self, task: Task, result: Result) -> None:
-        row = [
-            *_figures(result),
-            _file_of(task),
-            datetime.now().astimezone().isoformat(timespec="milliseconds"),
-        ]
-        with (
-            explaining_failure(self._path),
-            Path(self._path).open("a", encoding=ENCODING, newline="") as file,
-        ):
+        ended = datetime.now().astimezone().isoformat(timespec="milliseconds")
+        row = [*_figures(result), _file_of(task), ended]
+        with explaining_failure(self._path), _opened(self._path, "a") as file:
             if not file.tell():
-                _write(file, [COLUMNS])
+                csv.writer(file).writerow(COLUMNS)
             elif not self._ends_a_line():
                 file.write("\r\n")
-            _write(file, [row])
+            csv.writer(file).writerow(row)
         self._note(row)
 
     def close(self) -> None:
@@ -84,11 +78,8 @@ class Sheet:
         for number, row in enumerate(rows):
             key = row[FILE] if len(row) >= len(COLUMNS) and row[FILE] else number
             latest[key] = row + latest.get(key, [])[len(row) :]  # with the user's own columns
-        with (
-            replace_atomically(self._path) as temporary,
-            temporary.open("w", encoding=ENCODING, newline="") as file,
-        ):
-            _write(file, [header, *latest.values()])
+        with replace_atomically(self._path) as temporary, _opened(temporary, "w") as file:
+            csv.writer(file).writerows([header, *latest.values()])
 
     def _note(self, row: list[str]) -> None:
         if len(row) < len(COLUMNS):
@@ -111,13 +102,17 @@ class Sheet:
         if not Path(self._path).exists():
             return []
         try:
-            with explaining_failure(self._path), Path(self._path).open(encoding=ENCODING, newline="") as file:
+            with explaining_failure(self._path), _opened(self._path, "r") as file:
                 rows = list(csv.reader(file))
         except (UnicodeError, csv.Error) as error:
             raise AecError(foreign) from error
         if rows and tuple(rows[0][: len(COLUMNS)]) != COLUMNS:
             raise AecError(foreign)
         return rows
+
+
+def _opened(path: str | Path, mode: str) -> IO[str]:
+    return Path(path).open(mode, encoding=ENCODING, newline="")
 
 
 def _figures(result: Result) -> Iterator[str]:
@@ -142,7 +137,3 @@ def _file_of(task: Task) -> str:
 def _as_text(text: str) -> str:
     """With an apostrophe before whatever could run, and any bytes of a name that are not UTF-8 spelt out."""
     return _FORMULA.sub("'", text.encode(errors="backslashreplace").decode())
-
-
-def _write(file: TextIO, rows: Iterable[Iterable[str]]) -> None:
-    csv.writer(file).writerows(rows)

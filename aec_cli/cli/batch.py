@@ -115,7 +115,7 @@ def batch(
     from aec_cli.engine.files.inputs import far_files_and_tracks
 
     far_files_and_tracks(far, settings)  # what would fail for every pair does so at once
-    layout = Layout.parse(far, mic, output, near, echo_path, report, out_dir)
+    layout = Layout(far, mic, output, near, echo_path, report, out_dir)
     sheet = None if sheet_name is None else Sheet(sheet_name)
     plan, tally = make_plan(layout, force, cache(warn), sheet), Tally()
     if dry_run:

@@ -29,7 +29,7 @@ def touch(*names, time_s=1000):
 
 
 def statuses(*patterns, force=False, **more):
-    plan = make_plan(Layout.parse(patterns[:-2], *patterns[-2:], **more), force, pytest.fail)
+    plan = make_plan(Layout(patterns[:-2], *patterns[-2:], **more), force, pytest.fail)
     return {task.name: "planned" for task in plan.tasks} | {each.name: each.status for each in plan.settled}
 
 
