@@ -1,8 +1,10 @@
 """Read a finished output back, to name what did not arrive: a muxer drops what it cannot hold unasked."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from io import BytesIO
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +14,17 @@ from aec_cli.audio.ffmpeg.metadata_io import read_metadata
 from aec_cli.audio.ffmpeg.opening import fraction, is_cover, is_picture, new_container, open_container
 from aec_cli.audio.metadata import Metadata, missing_keys, named_tags, tag_value, users_tags
 
-_COLOUR_FIELDS = ("color_primaries", "color_trc", "colorspace")
-_UNSPECIFIED_COLOUR = 2
+_UNSPECIFIED_COLOURS = (0, 2)
+_colour_data = attrgetter("color_primaries", "color_trc", "colorspace")
 
 
-def missing_from_file(path: Path, metadata: Metadata, streams: list[Any] | None = None) -> list[str]:
+def missing_from_file(path: Path, metadata: Metadata, streams: Sequence[Any] = ()) -> list[str]:
     """Each loss, as a noun. `streams` are the input's, in the output's order."""
     try:
         with path.open("rb", buffering=0) as file, open_container(file) as written:
             losses = []
             played = [new for new in written.streams if not is_cover(new) and new.type != "attachment"]
-            for old, new in zip(streams or [], played, strict=False):
+            for old, new in zip(streams, played, strict=False):
                 losses += _missing_from_stream(old, new)
             found = read_metadata(written)
             for new in written.streams.video:  # QuickTime moves the file's time code to its picture
@@ -54,13 +56,9 @@ def _missing_from_stream(old: Any, new: Any) -> list[str]:
             losses.append(f"the pixel aspect of {old_aspect.numerator}:{old_aspect.denominator}")
         if _has_dolby_vision(old) and not _has_dolby_vision(new):
             losses.append("Dolby Vision, which .mp4 keeps")
-        for name in _COLOUR_FIELDS:
-            if getattr(old.codec_context, name) not in (
-                _UNSPECIFIED_COLOUR,
-                0,
-                getattr(new.codec_context, name),
-            ):
-                return [*losses, "the colour data"]
+        colours = zip(_colour_data(old.codec_context), _colour_data(new.codec_context), strict=True)
+        if any(stated not in (*_UNSPECIFIED_COLOURS, kept) for stated, kept in colours):
+            losses.append("the colour data")
     return losses
 
 

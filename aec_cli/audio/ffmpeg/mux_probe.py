@@ -82,14 +82,10 @@ def _candidates(stream: Any, form: Format) -> list[type[StreamCopier]]:
         return [stream_copiers.ReshapedPictureCopy, *copies] if needs_reshaping else copies
     if stream.type == "audio":
         copies = [] if has_cuts(stream) else [StreamCopier]
-        return (
-            [*copies, stream_copiers.SoundConversion]
-            if decoder.layout.nb_channels in USUAL_LAYOUTS
-            else copies
-        )
+        is_convertible = decoder.layout.nb_channels in USUAL_LAYOUTS
+        return [*copies, stream_copiers.SoundConversion] if is_convertible else copies
     if stream.type == "subtitle":
-        is_text = decoder.codec.text_sub and form.subtitle_codec is not None
-        return [StreamCopier, stream_copiers.SubtitleConversion] if is_text else [StreamCopier]
+        return [StreamCopier, stream_copiers.SubtitleConversion] if decoder.codec.text_sub else [StreamCopier]
     return []
 
 

@@ -1,7 +1,6 @@
 """The streams that go into an output beside the cleaned sound: the picture, other tracks, subtitles."""
 
 from collections import deque
-from collections.abc import Iterator
 from typing import Any
 
 import av
@@ -14,6 +13,7 @@ from aec_cli.audio.ffmpeg.stream_copiers import StreamCopier
 from aec_cli.audio.formats import FORMATS, obstacle
 from aec_cli.audio.metadata import tag_value
 from aec_cli.audio.output import Output
+from aec_cli.audio.tracks import counted
 
 MAX_REFERENCES = 16  # the most packets that one packet can need in order to be decoded
 
@@ -48,11 +48,9 @@ def _needs_encoding(picture: Any) -> str | None:
         return "has a cut in the middle that only its edit list makes"
     # FFmpeg works out the missing times only for codecs that reorder as simply as MPEG-2.
     lacks_times = family_of(picture.container) in ("avi", "asf") and codec_name(picture) in ("h264", "hevc")
-    return (
-        "stores no display times for its B-frames"
-        if lacks_times and picture.codec_context.has_b_frames
-        else None
-    )
+    if lacks_times and picture.codec_context.has_b_frames:
+        return "stores no display times for its B-frames"
+    return None
 
 
 def _sound_alone(output: Output) -> str:
@@ -86,7 +84,7 @@ class PassthroughStreams:
         self._packets = self._clock.packets() if copiers else iter(())
         self._damaged: list[Any] = []
         self._hidden: dict[int, deque[Any]] = {}  # by stream, once it has shown something
-        self.hidden_pictures_s: list[float] = []  # the output's times of those that had to be copied
+        self._hidden_pictures_s: list[float] = []  # the output's times of those that had to be copied
 
     def copy_until(self, output_time_s: float) -> None:
         while self._clock.now_s < self._zero_s + output_time_s:
@@ -96,14 +94,18 @@ class PassthroughStreams:
                 for each in self._needed(packet):
                     self._send(copier, each)
 
-    def finish(self) -> None:
+    def finish(self, output: Output) -> None:
         self.copy_until(float("inf"))
         for copier in self._copiers.values():
             copier.finish()
-
-    def losses(self) -> Iterator[str]:
-        for stream in self._damaged:
-            yield f"the parts of {stream_name(stream)} that are damaged or encoded unlike its start"
+        for name in map(stream_name, self._damaged):
+            output.losses.append(f"the parts of {name} that are damaged or encoded unlike its start")
+        # Only MP4 and MOV can hide pictures, and FFmpeg's muxer only those before the start.
+        can_hide = output.form.container in ("mov", "mp4")
+        if not can_hide and any(time_s < 0 for time_s in self._hidden_pictures_s):
+            output.remark("shows the frames that the input hides before its cut; .mp4 hides them too")
+        if count := sum(time_s >= 0 for time_s in self._hidden_pictures_s):
+            output.remark(f"shows {counted(count, 'frame')} past the input's trim, to decode those before")
 
     def _needed(self, packet: Any) -> list[Any]:
         """What an edit list hides after its start is copied only if a packet that it shows comes later."""
@@ -119,7 +121,7 @@ class PassthroughStreams:
 
     def _send(self, copier: StreamCopier, packet: Any) -> None:
         if packet.is_discard and is_picture(copier.old):
-            self.hidden_pictures_s.append(float((packet.pts or 0) * packet.time_base) - self._zero_s)
+            self._hidden_pictures_s.append(float((packet.pts or 0) * packet.time_base) - self._zero_s)
         try:
             if packet.stream is not copier.old and _encoding(packet.stream) != _encoding(copier.old):
                 raise ValueError("a track has one encoding, and a later part of the file has another")

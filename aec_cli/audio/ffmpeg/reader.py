@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from itertools import chain
+from itertools import chain, groupby
+from operator import attrgetter
 from typing import Any
 
 import av
@@ -127,17 +128,12 @@ class _Sound:
         )
 
     def _converted(self, frames: Iterator[Any]) -> Iterator[Any]:
-        resampler, resampler_input = None, None
-        for frame in frames:
-            kind = frame.format.name, frame.layout.name, frame.sample_rate
-            if resampler is None or kind != resampler_input:
-                if resampler is not None:
-                    yield from resampler.resample(None)
-                resampler, resampler_input = av.AudioResampler(self._packed, self._layout, self._rate), kind
-                if (frame.sample_rate, frame.layout.nb_channels) != (self._rate, self._channels):
-                    self._changes_midway = True
-            yield from resampler.resample(frame)
-        if resampler is not None:
+        kind = attrgetter("sample_rate", "layout.nb_channels", "layout.name", "format.name")
+        for (rate, channels, *_), alike in groupby(frames, kind):
+            self._changes_midway |= (rate, channels) != (self._rate, self._channels)
+            resampler = av.AudioResampler(self._packed, self._layout, self._rate)
+            for frame in alike:
+                yield from resampler.resample(frame)
             yield from resampler.resample(None)
 
     def _sample_format(self) -> str:

@@ -11,7 +11,6 @@ from aec_cli.audio.ffmpeg.opening import (
     Disposition,
     as_os_error,
     codec_name,
-    family_of,
     new_container,
     open_container,
     runs_throughout,
@@ -21,7 +20,6 @@ from aec_cli.audio.ffmpeg.passthrough import PassthroughStreams, choose_copiers
 from aec_cli.audio.ffmpeg.stream_copiers import StreamCopier
 from aec_cli.audio.metadata import tag_value, users_tags
 from aec_cli.audio.output import Blocks, Output
-from aec_cli.audio.tracks import counted
 from aec_cli.wording import option
 
 MUX_STEP_S = 0.5  # sound and picture take turns this often, so that the muxer need not hold either back
@@ -56,9 +54,7 @@ class FfmpegWriter:
                 if self._passthrough and times_s:
                     self._passthrough.copy_until(min(times_s))
         if self._passthrough:
-            self._passthrough.finish()
-            self._output.losses += self._passthrough.losses()
-            self._check_hidden_pictures(self._passthrough.hidden_pictures_s)
+            self._passthrough.finish(self._output)
         self._container.close()
         if self._metadata or self._old_streams:
             self._output.losses += missing_from_file(self._target, self._metadata, self._old_streams)
@@ -92,23 +88,19 @@ class FfmpegWriter:
                 self._describe(copier.new, old)
                 if copier.converts:
                     change = f"from {codec_name(old)} to {codec_name(copier.new)}"
-                    self._output.remark(
-                        f"cannot hold {stream_name(old)} as it is, so it was converted {change}"
-                    )
+                    output.remark(f"cannot hold {stream_name(old)} as it is, so it was converted {change}")
             elif old.index in chosen and old.type == "audio" and not old.codec_context:
                 reason = "which cannot be cleaned, as a phone's spatial audio cannot; players may prefer it"
-                self._output.remark(f"leaves out {stream_name(old)}, {reason}")
+                output.remark(f"leaves out {stream_name(old)}, {reason}")
             elif old.index in chosen:
-                self._output.losses.append(stream_name(old))
+                output.losses.append(stream_name(old))
         clock = Clock(source, output.origin.parts()[1:])
         self._passthrough = PassthroughStreams(clock, copiers, output.origin.beginning_s + self._zero_s)
         self._check_default_track()
 
     def _describe(self, new: Any, old: Any) -> None:
-        if (
-            old.type == "attachment" or not self._output.follows_tracks
-        ):  # its tags are there, or are the file's
-            return
+        if old.type == "attachment" or not self._output.follows_tracks:
+            return  # its tags are there, or are the file's
         tags = users_tags(old.metadata)
         if old.type == "audio" and self._output.is_mix:  # the microphone's title would be false
             tags = {key: value for key, value in tags.items() if key.lower() == "language"}
@@ -120,15 +112,6 @@ class FfmpegWriter:
         if "name" in tags and not tag_value(tags, "title"):  # MP4's title is read as a name
             tags["title"] = tags.pop("name")
         new.metadata.update(tags)
-
-    def _check_hidden_pictures(self, times_s: list[float]) -> None:
-        """Only MP4 and MOV can hide them, and FFmpeg's muxer only those before the start."""
-        if family_of(self._container) != "mov" and any(time_s < 0 for time_s in times_s):
-            self._output.remark("shows the frames that the input hides before its cut; .mp4 hides them too")
-        if count := sum(time_s >= 0 for time_s in times_s):
-            self._output.remark(
-                f"shows {counted(count, 'frame')} past the input's trim, to decode those before"
-            )
 
     def _check_default_track(self) -> None:
         tracks = list(self._container.streams.audio)
