@@ -4,7 +4,7 @@ The table names modules instead of importing them, so that `--help` never loads 
 """
 
 from dataclasses import dataclass
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 
@@ -40,5 +40,4 @@ TUNING_OPTIONS = ("alpha", "beta", "gamma", "step", "taps", "window", "forgettin
 
 def implementation(domain: str, name: str) -> Any:
     """The class that implements an algorithm."""
-    module, class_name = ALGORITHMS[domain][name].implementation.split(":")
-    return getattr(import_module(f"{PACKAGES[domain]}.{module}"), class_name)
+    return resolve_name(f"{PACKAGES[domain]}.{ALGORITHMS[domain][name].implementation}")

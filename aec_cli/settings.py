@@ -117,23 +117,11 @@ class Settings:
 
     def _check_combinations(self) -> None:
         if self.delay_ms is not None and self.max_delay_s is not None:
-            raise SettingsError(
-                sentence(
-                    option("max_delay_s"),
-                    " bounds a search that ",
-                    option("delay_ms"),
-                    " turns off; give one of them.",
-                )
-            )
+            clash = option("max_delay_s"), " bounds a search that ", option("delay_ms"), " turns off"
+            raise SettingsError(sentence(*clash, "; give one of them."))
         if self.taps is not None and self.tail_s is not None:
-            raise SettingsError(
-                sentence(
-                    option("taps"),
-                    " and ",
-                    option("tail_s"),
-                    " both set the filter's length; give one of them.",
-                )
-            )
+            clash = option("taps"), " and ", option("tail_s"), " both set the filter's length"
+            raise SettingsError(sentence(*clash, "; give one of them."))
         if self.domain == "subband" and (self.step or 0) >= STABLE_NORMALISED_STEP:
             raise SettingsError(
                 f"lms diverges with a step size of {self.step:g}; in subbands, keep it under 2."

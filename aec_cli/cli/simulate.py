@@ -85,7 +85,7 @@ def convergence(noises: tuple[str, ...], **options: Any) -> None:
     """
     from aec_cli.experiments.convergence import run
 
-    _present(partial(run, noises=tuple(dict.fromkeys(noises or NOISE_NAMES))), **options)
+    _present(run, noises=tuple(dict.fromkeys(noises or NOISE_NAMES)), **options)
 
 
 @simulate.command()
@@ -107,7 +107,7 @@ def sweep(parameter: str, noises: tuple[str, ...], **options: Any) -> None:
     from aec_cli.experiments.sweep import run
 
     default_noises = ("mixed",) if parameter == "gamma" else NOISE_NAMES
-    _present(partial(run, parameter, noises=tuple(dict.fromkeys(noises or default_noises))), **options)
+    _present(run, parameter=parameter, noises=tuple(dict.fromkeys(noises or default_noises)), **options)
 
 
 @simulate.command()
@@ -141,7 +141,7 @@ def echo(far: Path | None, talker: Path | None, **options: Any) -> None:
     """
     from aec_cli.experiments.echo import run
 
-    _present(partial(run, far=far, talker=talker), inputs=filter(None, (far, talker)), **options)
+    _present(run, far=far, talker=talker, inputs=filter(None, (far, talker)), **options)
 
 
 @pass_terminal
