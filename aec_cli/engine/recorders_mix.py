@@ -54,15 +54,8 @@ def _fitted(mix: Source, parts: Source) -> tuple[np.ndarray, np.ndarray]:
     Both are (the mix's channels, the parts').
     """
     starts = np.unique(np.linspace(0, max(0, mix.frames - STRETCH_FRAMES), STRETCHES).astype(int))
-    mixed, apart = (
-        np.stack(
-            [
-                stft(channel, HOP)[:-1]
-                for channel in np.hstack([each.read(at, STRETCH_FRAMES).T for at in starts])
-            ]
-        )
-        for each in (mix, parts)
-    )
+    stretches = (np.hstack([each.read(at, STRETCH_FRAMES).T for at in starts]) for each in (mix, parts))
+    mixed, apart = (np.stack([stft(channel, HOP)[:-1] for channel in each]) for each in stretches)
     errors = mixed
     for _ in range(ROUNDS):
         left = smooth(np.sum([power(each) for each in errors], axis=0), 3, 3)

@@ -20,9 +20,8 @@ def check_named_files(
 ) -> Report:
     """With `each`, any of the files may hear any other."""
     if not (each and names.fars):
-        return cancel_named_files(
-            names, [FileRequest(settings)], progress, is_check=True, expects_echo=False
-        ).reports[0]
+        requests = [FileRequest(settings)]
+        return cancel_named_files(names, requests, progress, is_check=True, expects_echo=False).reports[0]
     check_settings_for_each(settings, is_bleed=False)
     with ExitStack() as files:
         tracks = [

@@ -1,8 +1,8 @@
 """The files that one cancellation reads, opened together and checked against each other."""
 
 import os
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Hashable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import product
 from typing import TypeVar
@@ -52,31 +52,27 @@ def track_of(recording: Recording, role: Role = Role.EITHER, near: Recording | N
     return GivenTrack(recording, role, near, id(recording.origin), recording.start_s)
 
 
-@contextmanager
-def open_input_files(names: InputNames, settings: Settings) -> Iterator[InputFiles]:
+def open_input_files(names: InputNames, settings: Settings, resources: ExitStack) -> InputFiles:
     far_picks = far_files_and_tracks(names.fars, settings)
-    with ExitStack() as stack:
-        opened: dict[Hashable, AudioFile] = {}
+    opened: dict[Hashable, AudioFile] = {}
 
-        def file_at(name: FileName) -> AudioFile:
-            # A file given twice is opened once: a pipe can hold both sides, but be read only once.
-            if (identity := input_identity(name)) not in opened:
-                opened[identity] = stack.enter_context(open_file(name))
-            return opened[identity]
+    def file_at(name: FileName) -> AudioFile:
+        # A file given twice is opened once: a pipe can hold both sides, but be read only once.
+        if (identity := input_identity(name)) not in opened:
+            opened[identity] = resources.enter_context(open_file(name))
+        return opened[identity]
 
-        fars = list(dict.fromkeys(file_at(name).recording(track) for name, track in far_picks))
-        mic = file_at(names.mic).recording(settings.mic_track)
-        near, echo_path = (
-            None if n is None else file_at(n).recording() for n in (names.near, names.echo_path)
-        )
-        if near is not None and near.channels == mic.channels:
-            near = near.select(settings.mic_channel)
-        picks_two_channels = len({settings.far_channel, settings.mic_channel} - {None}) == 2
-        warnings = (_own_far_end_warning(mic),) if mic in fars and not picks_two_channels else ()
-        fars, mic = [far.select(settings.far_channel) for far in fars], mic.select(settings.mic_channel)
-        tracks = [GivenTrack(far, Role.FAR_END, start_s=far.start_s) for far in fars]
-        tracks.append(GivenTrack(mic, Role.MICROPHONE, near, start_s=mic.start_s))
-        yield InputFiles(Job(tracks, None, echo_path), [*fars, mic], (near, echo_path), warnings)
+    fars = list(dict.fromkeys(file_at(name).recording(track) for name, track in far_picks))
+    mic = file_at(names.mic).recording(settings.mic_track)
+    near, echo_path = (None if n is None else file_at(n).recording() for n in (names.near, names.echo_path))
+    if near is not None and near.channels == mic.channels:
+        near = near.select(settings.mic_channel)
+    picks_two_channels = len({settings.far_channel, settings.mic_channel} - {None}) == 2
+    warnings = (_own_far_end_warning(mic),) if mic in fars and not picks_two_channels else ()
+    fars, mic = [far.select(settings.far_channel) for far in fars], mic.select(settings.mic_channel)
+    tracks = [GivenTrack(far, Role.FAR_END, start_s=far.start_s) for far in fars]
+    tracks.append(GivenTrack(mic, Role.MICROPHONE, near, start_s=mic.start_s))
+    return InputFiles(Job(tracks, None, echo_path), [*fars, mic], (near, echo_path), warnings)
 
 
 def far_files_and_tracks(fars: Sequence[Name], settings: Settings) -> list[tuple[Name, int | None]]:

@@ -1,12 +1,12 @@
 """One file as a job: its tracks or channels, and the same file again with the cleaned ones in place."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from itertools import product
 
 from aec_cli.audio.formats import format_of
-from aec_cli.audio.reading import AudioFile, Recording, open_file
+from aec_cli.audio.reading import AudioFile, Recording, open_file, open_recording
 from aec_cli.audio.tracks import default_track
 from aec_cli.dsp.source import Source, Stack
 from aec_cli.engine.files.inputs import FileName, InputFiles, InputNames, track_of
@@ -16,29 +16,25 @@ from aec_cli.errors import AecError, SettingsError
 from aec_cli.settings import Settings, listed_values
 
 Pick = tuple[int, int | None]  # a track, and one of its channels or all of them; counted from 1
+Finished = tuple[dict[Recording, Source], list[str]]  # the sound for each track of an output, and warnings
 
 
-@contextmanager
-def open_parts(names: InputNames, settings: Settings) -> Iterator[InputFiles]:
-    with ExitStack() as resources:
-        file = resources.enter_context(open_file(names.mic))
-        roles, one_file = _parts(file, settings)
-        recordings = [part_of(file.recording(track), channel) for track, channel in roles]
-        near, echo_path = (
-            None if name is None else resources.enter_context(open_file(name)).recording()
-            for name in (names.near, names.echo_path)
-        )
-        if (
-            near
-            and one_file.are_channels
-            and near.channels not in (1, file.tracks[recordings[0].track - 1].channels)
-        ):
-            raise AecError(f"{near.name} has {near.channels} channels, but must match {file.name}.")
-        tracks = [
-            track_of(each, role, near.select(each.channel if near.channels > 1 else None) if near else None)
-            for each, role in zip(recordings, roles.values(), strict=True)
-        ]
-        yield InputFiles(Job(tracks, one_file, echo_path), recordings, file=file)
+def open_parts(names: InputNames, settings: Settings, resources: ExitStack) -> InputFiles:
+    file = resources.enter_context(open_file(names.mic))
+    roles, one_file = _parts(file, settings)
+    recordings = [part_of(file.recording(track), channel) for track, channel in roles]
+    near, echo_path = (
+        None if name is None else resources.enter_context(open_recording(name))
+        for name in (names.near, names.echo_path)
+    )
+    channels = file.tracks[recordings[0].track - 1].channels
+    if near and one_file.are_channels and near.channels not in (1, channels):
+        raise AecError(f"{near.name} has {near.channels} channels, but must match {file.name}.")
+    tracks = [
+        track_of(each, role, near.select(each.channel if near.channels > 1 else None) if near else None)
+        for each, role in zip(recordings, roles.values(), strict=True)
+    ]
+    return InputFiles(Job(tracks, one_file, echo_path), recordings, file=file)
 
 
 def _parts(file: AudioFile, settings: Settings) -> tuple[dict[Pick, Role], OneFile]:
@@ -48,9 +44,8 @@ def _parts(file: AudioFile, settings: Settings) -> tuple[dict[Pick, Role], OneFi
         tracks = tuple(file.tracks[each.track - 1] for each in file.recordings())
     usual = settings.mic_track or default_track(tracks).number
     mics: list[Pick] = [(usual, settings.mic_channel)] if settings.mic_track or settings.mic_channel else []
-    far_tracks = list(dict.fromkeys(listed_values(settings.far_track))) or (
-        [usual] if settings.far_channel else []
-    )
+    usual_far = [usual] if settings.far_channel else []
+    far_tracks = list(dict.fromkeys(listed_values(settings.far_track))) or usual_far
     fars: list[Pick] = [(track, settings.far_channel) for track in far_tracks]
     are_channels = len(tracks) == 1 or (settings.far_channel is not None and far_tracks == [usual])
     if are_channels:
@@ -61,9 +56,8 @@ def _parts(file: AudioFile, settings: Settings) -> tuple[dict[Pick, Role], OneFi
         others = [(each.number, None) for each in tracks if each.number not in dict([*mics, *fars])]
     if any(mic == far or (mic[0] == far[0] and None in (mic[1], far[1])) for mic, far in product(mics, fars)):
         raise SettingsError(f"The same part of {file.name} cannot be both the microphone and the far end.")
-    picks = sorted(
-        {*mics, *fars, *([] if mics and fars else others)}, key=lambda pick: (pick[0], pick[1] or 0)
-    )
+    unpicked = [] if mics and fars else others
+    picks = sorted({*mics, *fars, *unpicked}, key=lambda pick: (pick[0], pick[1] or 0))
     roles = dict.fromkeys(fars, Role.FAR_END) | dict.fromkeys(mics, Role.MICROPHONE)
     played = next((part for part, (track, _) in enumerate(picks) if track == usual), 0)
     return {pick: roles.get(pick, Role.EITHER) for pick in picks}, OneFile(file.name, are_channels, played)
@@ -103,13 +97,10 @@ def reassembled(whole: Recording, results: Mapping[Recording, Source]) -> Source
 
 def same_file_again(
     file: AudioFile, recordings: list[Recording], cleaning: Cleaning, path: FileName
-) -> tuple[dict[Recording, Source], list[str]]:
-    """The sound for each track of the output, and what there is to say of them."""
+) -> Finished:
     plan, holds_tracks = cleaning.plan, format_of(path).holds_tracks
-    twins = [twin for twin, first in plan.twins.items() if first in cleaning.results]
-    numbers = sorted(
-        {recordings[part].track for part in (*cleaning.results, *(twins if holds_tracks else ()))}
-    )
+    twins = [twin for twin, first in plan.twins.items() if holds_tracks and first in cleaning.results]
+    numbers = sorted({recordings[part].track for part in (*cleaning.results, *twins)})
     warnings = echoing_mix_warnings(cleaning)
     if len(file.tracks) > 1 and not holds_tracks:
         numbers = numbers[:1]

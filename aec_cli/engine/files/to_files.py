@@ -7,12 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from aec_cli.audio.formats import format_of
-from aec_cli.audio.recording import Recording
 from aec_cli.audio.writing import check_destination, check_output, written
-from aec_cli.dsp.source import Source
 from aec_cli.engine.cleaning import cleaning
 from aec_cli.engine.files.inputs import FileName, InputFiles, InputNames, open_input_files
-from aec_cli.engine.files.parts import open_parts, same_file_again
+from aec_cli.engine.files.parts import Finished, open_parts, same_file_again
 from aec_cli.engine.mixing import finished_mix, mix_channels
 from aec_cli.engine.reporting.clips import TrackClips, track_clips
 from aec_cli.engine.reporting.reports import report_of
@@ -55,39 +53,33 @@ def cancel_named_files(
         check_destination(path, names.given())
     shared = wanted[0].settings
     working, writing = progress.split([1, WRITING_WORK])
-    with open_input_files(names, shared) if names.fars else open_parts(names, shared) as inputs:
+    # No output takes its final name until all are written.
+    with ExitStack() as files:
+        inputs = open_input_files(names, shared, files) if names.fars else open_parts(names, shared, files)
         like = inputs.file.recording(inputs.recordings[0].track) if inputs.file else inputs.recordings[-1]
         for path in paths:
             check_output(path, like, mix_channels(inputs.recordings) if shared.mix else None)
         job = replace(inputs.job, is_traced=with_clips, is_check=is_check, expects_echo=expects_echo)
-        outputs, of_output, remarks = {}, {}, {}
-        # No output takes its final name until all are written.
-        with ExitStack() as unfinished, cleaning(job, [each.settings for each in wanted], working) as results:
+        with cleaning(job, [each.settings for each in wanted], working) as results:
             reports, clips = list(map(report_of, results)), track_clips(results) if with_clips else []
             for k, step in enumerate(writing.split([1] * len(wanted))):
                 if (output := wanted[k].output) is not None and not reports[k].error:
-                    tracks, remarks[k] = _finished(inputs, results[k], output)
-                    is_mix = results[k].is_to_be_mixed()
-                    of_output[k] = unfinished.enter_context(written(output, tracks, step, is_mix=is_mix))
-                    outputs[k] = os.fsdecode(output)
+                    tracks, remarks = _finished(inputs, results[k], output)
+                    file = written(output, tracks, step, is_mix=results[k].is_to_be_mixed())
+                    warnings = (*files.enter_context(file), *reports[k].warnings, *remarks)
+                    reports[k] = _with_output(replace(reports[k], warnings=warnings), os.fsdecode(output))
             progress.reach(1)
     for k, report in enumerate(reports):
-        warnings = [*inputs.warnings(), *of_output.get(k, ()), *report.warnings, *remarks.get(k, ())]
-        reports[k] = replace(
-            report,
-            warnings=tuple(dict.fromkeys(warnings)),
-            far=names.first_far(),
-            mic=os.fsdecode(names.mic),
-            output=outputs.get(k),
-            tracks=tuple(replace(each, output=outputs.get(k)) for each in report.tracks),
-        )
+        warnings = tuple(dict.fromkeys([*inputs.warnings(), *report.warnings]))
+        reports[k] = replace(report, warnings=warnings, far=names.first_far(), mic=os.fsdecode(names.mic))
     return Outcome(reports, clips, shared)
 
 
-def _finished(
-    inputs: InputFiles, result: Cleaning, path: FileName
-) -> tuple[dict[Recording, Source], list[str]]:
-    """The sound for each track of the output, and what there is to say of them."""
+def _with_output(report: Report, name: str) -> Report:
+    return replace(report, output=name, tracks=tuple(replace(each, output=name) for each in report.tracks))
+
+
+def _finished(inputs: InputFiles, result: Cleaning, path: FileName) -> Finished:
     if result.is_to_be_mixed():
         holds_video = format_of(path).holds_video
         mix = finished_mix(result, lambda index: holds_video and inputs.recordings[index].origin.has_picture)

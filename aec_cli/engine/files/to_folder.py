@@ -81,9 +81,8 @@ def clean_open_files(
         sounds = {whole: reassembled(whole, results) for whole in wholes}
         likes, remarks = {whole: whole for whole in wholes}, {}
         if align:
-            for whole, placed in zip(
-                wholes, on_one_timeline(job, result.plan.ties(), [*sounds.values()]), strict=True
-            ):
+            on_timeline = on_one_timeline(job, result.plan.ties(), [*sounds.values()])
+            for whole, placed in zip(wholes, on_timeline, strict=True):
                 sounds[whole], remarks[whole] = placed.sound, placed.warnings
                 likes[whole] = whole.moved(placed.lead_s, placed.sound.frames)
         for file, step in zip(files, writing.split([1] * len(files)), strict=True):
@@ -98,12 +97,8 @@ def clean_open_files(
         warnings = (*whole.warnings, *of_output, *track.warnings, *of_mixes, *remarks.get(whole, ()))
         tracks.append(replace(track, output=str(path), warnings=warnings))
     warnings = tuple(dict.fromkeys(warning for track in tracks for warning in track.warnings))
-    return Outcome(
-        [replace(report, tracks=tuple(tracks), warnings=warnings)],
-        clips,
-        settings,
-        "bleed" if is_bleed else "echo",
-    )
+    report = replace(report, tracks=tuple(tracks), warnings=warnings)
+    return Outcome([report], clips, settings, "bleed" if is_bleed else "echo")
 
 
 def _own_name(name: FileName) -> str:
