@@ -8,8 +8,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from aec_cli.alignment.timing.estimates import DelayEstimate, vertex
+from aec_cli.alignment.timing.estimates import DelayEstimate
 from aec_cli.alignment.timing.onsets import FRAME_S, WINDOW, WINDOW_S, OnsetMatcher
+from aec_cli.dsp.peaks import vertex
 from aec_cli.runtime.progress import Progress
 
 MAX_DRIFT = 0.012

@@ -12,8 +12,9 @@ import numpy as np
 from aec_cli.alignment.pair import RATE, TrackPair, read_narrowband
 from aec_cli.alignment.timemap import Piece
 from aec_cli.alignment.timing.coarse import MAX_DRIFT
-from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate, vertex
+from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate
 from aec_cli.dsp.maps import power as power_map
+from aec_cli.dsp.peaks import vertex
 from aec_cli.dsp.stft import stft
 from aec_cli.runtime.kernels import kernel
 from aec_cli.runtime.lanes import WIDTH, conj, empty_matrix, fill, load, maximum, power, sqrt, store, total

@@ -57,14 +57,6 @@ def in_blocks_of(times_s: np.ndarray, other_times_s: np.ndarray) -> np.ndarray:
     return lows < highs
 
 
-def vertex(values: np.ndarray, peak: int) -> float:
-    """How far the top of the parabola through a peak lies from it."""
-    if not 0 < peak < len(values) - 1:
-        return 0.0
-    before, top, after = values[peak - 1 : peak + 2].tolist()
-    return 0.5 * (after - before) / (2 * top - before - after) if top > max(before, after) else 0.0
-
-
 def row_medians(values: np.ndarray) -> np.ndarray:
     """For rows this short, a sort takes a fraction of the time of `np.median`."""
     return np.sort(values, axis=1)[:, values.shape[1] // 2]

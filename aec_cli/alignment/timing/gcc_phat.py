@@ -4,8 +4,9 @@ import numpy as np
 
 from aec_cli.alignment.pair import RATE
 from aec_cli.alignment.timing.cross_spectra import SIZE, CrossSpectra
-from aec_cli.alignment.timing.estimates import SURE_SCORE, DelayEstimate, row_medians, vertex
+from aec_cli.alignment.timing.estimates import SURE_SCORE, DelayEstimate, row_medians
 from aec_cli.dsp.fourier import irfft
+from aec_cli.dsp.peaks import vertex
 
 REACH = round(0.085 * RATE)  # searched either side of the coarse delay
 # Lags from the peak. Nearer, a loudspeaker's own phase counts too; further, a source's own repeats do.
