@@ -31,6 +31,10 @@ class TrackPair:
         played = read_narrowband(self.source, start_s, count, along)
         return played[0], read_narrowband(self.listener, start_s, count)[0]
 
+    def read_span(self, line: Piece) -> tuple[np.ndarray, np.ndarray]:
+        """The same, from the line's start to its end."""
+        return self.read(line, line.start_s, round((line.end_s - line.start_s) * RATE))
+
 
 def read_narrowband(
     track: Source, start_s: float, count: int, along: Piece | TimeMap = UNMOVED

@@ -10,7 +10,7 @@ import numpy as np
 from aec_cli.alignment.direction.decision import Reason
 from aec_cli.alignment.direction.relations import is_round_trip
 from aec_cli.alignment.gain import gain_under_talk_db
-from aec_cli.alignment.pair import TrackPair
+from aec_cli.alignment.pair import RATE, TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
 from aec_cli.alignment.timemap import AlignedSource, TimeMap
 from aec_cli.alignment.timing.candidates import (
@@ -28,7 +28,7 @@ from aec_cli.alignment.timing.gcc_phat import correlation_peaks
 from aec_cli.alignment.timing.onsets import WINDOW_S, OnsetMatcher, windows_in
 from aec_cli.alignment.timing.search import observe, observe_at_another_speed
 from aec_cli.alignment.timing.tracking import Tracker
-from aec_cli.alignment.wiener import CLEAR_NATS, FITTED_BLOCKS, best_stretch, block_gains, fit_along
+from aec_cli.alignment.wiener import CLEAR_NATS, FITTED_BLOCKS, best_stretch, fit_along, subtraction_gains
 from aec_cli.dsp.source import Source
 from aec_cli.dsp.spans import union
 from aec_cli.runtime.progress import Progress
@@ -164,7 +164,7 @@ def _where_it_explains(
     """The peak, moved to that part of its block. The rest may lie on the other side of a jump."""
     nearby = sorted(path.own.clearest, key=lambda each: abs(each.time_s - peak.time_s))[:FITTED_BLOCKS]
     wiener = fit_along(original, [path.time_map.line_around(each.time_s, BLOCK_S / 2) for each in nearby])
-    gains = block_gains(residual, peak.line(), wiener, peak.time_s)
+    gains = subtraction_gains(residual, peak.line(), wiener, peak.time_s - BLOCK_S / 2, round(BLOCK_S * RATE))
     start, stop, nats = best_stretch(gains)
     time_s = peak.time_s + BLOCK_S * ((start + stop) / 2 / len(gains) - 0.5)
     return [replace(peak, time_s=time_s, delay_s=peak.line().delay_s(time_s))] if nats > CLEAR_NATS else []

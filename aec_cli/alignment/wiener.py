@@ -7,7 +7,6 @@ import numpy as np
 
 from aec_cli.alignment.pair import RATE, TrackPair
 from aec_cli.alignment.timemap import Piece, TimeMap
-from aec_cli.alignment.timing.estimates import BLOCK_S
 from aec_cli.dsp.fourier import fast_size, irfft, rfft
 from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.stft import stft
@@ -30,6 +29,11 @@ class WienerFilter:
         size = fast_size(len(played) + TAPS)
         return irfft(rfft(played, size) * rfft(self.taps, size), size)[self.lead :][: len(played)]
 
+    def trial(self, pair: TrackPair, along: Piece | TimeMap, start_s: float, count: int) -> np.ndarray:
+        """(2, count): the predicted echo, and the listener. Nothing is ever subtracted from a muted one."""
+        played, heard = pair.read(along, start_s - TAPS / RATE, TAPS + count + self.lead)
+        return np.stack([np.where(heard == 0, 0, self.predict(played)), heard])[:, TAPS : TAPS + count]
+
 
 def fit_wiener(excerpts: Sequence[tuple[np.ndarray, np.ndarray]], lead: int = USUAL_LEAD) -> WienerFilter:
     """From the first signal of each excerpt to its second, by iteratively reweighted least squares."""
@@ -46,29 +50,23 @@ def fit_wiener(excerpts: Sequence[tuple[np.ndarray, np.ndarray]], lead: int = US
 
 
 def fit_along(pair: TrackPair, lines: Sequence[Piece]) -> WienerFilter:
-    return fit_wiener(
-        [pair.read(line, line.start_s, round((line.end_s - line.start_s) * RATE)) for line in lines]
-    )
+    return fit_wiener([pair.read_span(line) for line in lines])
 
 
 def subtraction_gains(
     pair: TrackPair, along: Piece | TimeMap, wiener: WienerFilter, start_s: float, count: int
 ) -> np.ndarray:
-    """For each hop, by how many nats the listener gets quieter when the predicted echo is subtracted.
-
-    A muted listener counts for nothing, since nothing is ever subtracted from it.
-    """
-    played, heard = pair.read(along, start_s - TAPS / RATE, TAPS + count + wiener.lead)
-    errors = np.where(heard == 0, 0, heard - wiener.predict(played))
-    given, left = (
-        smooth(power(stft(each[TAPS:][:count], HOP)), 1, 5)[:, 4:] + 1e-3 for each in (heard, errors)
-    )
-    return np.log(given / left).sum(axis=1, dtype=np.float64)
-
-
-def block_gains(pair: TrackPair, line: Piece, wiener: WienerFilter, time_s: float) -> np.ndarray:
-    """The same, over the block that is centred on that time."""
-    return subtraction_gains(pair, line, wiener, time_s - BLOCK_S / 2, round(BLOCK_S * RATE))
+    """By how many nats the listener gets quieter when the predicted echo is subtracted, a hop apart."""
+    gains: list[np.ndarray] = []
+    for first in range(0, count, STRETCH):
+        length = min(STRETCH, count - first)
+        predicted, heard = wiener.trial(pair, along, start_s + first / RATE, length)
+        given, left = (
+            smooth(power(stft(each, HOP)), 1, 5)[:, 4:] + 1e-3 for each in (heard, heard - predicted)
+        )
+        by_frame = np.log(given / left).sum(axis=1, dtype=np.float64)
+        gains.append(by_frame if first + length == count else by_frame[:-1])  # which starts the next
+    return np.concatenate(gains)
 
 
 def best_stretch(gains: np.ndarray) -> tuple[int, int, float]:

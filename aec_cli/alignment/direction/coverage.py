@@ -13,7 +13,7 @@ import numpy as np
 from aec_cli.alignment.pair import RATE, TrackPair
 from aec_cli.alignment.timing.candidates import Candidate
 from aec_cli.alignment.timing.estimates import BLOCK_S, in_blocks_of
-from aec_cli.alignment.wiener import FITTED_BLOCKS, TAPS, fit_along
+from aec_cli.alignment.wiener import FITTED_BLOCKS, fit_along
 from aec_cli.dsp.levels import SLICE_S, Survey
 from aec_cli.dsp.maps import power, smooth
 from aec_cli.dsp.stft import OVERLAP, stft
@@ -95,12 +95,10 @@ def playing_moments_s(source: Survey, candidate: Candidate, start_s: float, end_
 def try_path(pair: TrackPair, candidate: Candidate, times_s: np.ndarray) -> PathTrial:
     candidate = candidate.straightened(times_s[0] - BLOCK_S, times_s[-1] + BLOCK_S)
     wiener = fit_along(pair, [each.line(BLOCK_S / 2) for each in candidate.clearest[:FITTED_BLOCKS]])
-    count, excerpts = round(MOMENT_S * RATE), []
-    for time_s in times_s.tolist():
-        start_s = time_s - MOMENT_S / 2 - TAPS / RATE
-        played, heard = pair.read(candidate.nearest(time_s).line(), start_s, TAPS + count + wiener.lead)
-        predicted = np.where(heard == 0, 0, wiener.predict(played))  # a muted listener says nothing
-        excerpts.append(np.stack([predicted, heard])[:, TAPS : TAPS + count])
+    excerpts = [
+        wiener.trial(pair, candidate.nearest(time_s).line(), time_s - MOMENT_S / 2, round(MOMENT_S * RATE))
+        for time_s in times_s.tolist()
+    ]
     predicted, heard = (stft(side, HOP)[:-1, FIRST_BIN:].copy() for side in np.hstack(excerpts))
     predicted_powers, heard_powers = power(predicted), power(heard)
 

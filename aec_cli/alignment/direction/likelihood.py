@@ -66,10 +66,7 @@ class LikelihoodRatio:
 
 
 def likelihood_ratio(pair: TrackPair, candidate: Candidate, start_s: float, end_s: float) -> LikelihoodRatio:
-    clear = [
-        pair.read(each.line(), each.time_s - BLOCK_S / 2, round(BLOCK_S * RATE))
-        for each in candidate.clearest[:FITTED_BLOCKS]
-    ]
+    clear = [pair.read_span(each.line(BLOCK_S / 2)) for each in candidate.clearest[:FITTED_BLOCKS]]
     forward, backward = fit_wiener(clear, LEAD), fit_wiener([each[::-1] for each in clear], LEAD)
     # The floors stand at the same level of the shared sound in both tracks, whatever the path's gain.
     usual = np.mean([[_cells(samples) for samples in each] for each in clear], axis=(0, 2))

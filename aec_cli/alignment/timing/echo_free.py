@@ -1,6 +1,7 @@
 """Echo-free spans: the source plays and the listener does not hear it, as while a headset is on."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -10,7 +11,7 @@ from aec_cli.alignment.pair import RATE, TrackPair
 from aec_cli.alignment.timemap import TimeMap
 from aec_cli.alignment.timing.candidates import REFLECTION_S
 from aec_cli.alignment.timing.estimates import BLOCK_S, LONE_SCORE, DelayEstimate
-from aec_cli.alignment.wiener import CLEAR_NATS, HOP, STRETCH, best_stretch, fit_along, subtraction_gains
+from aec_cli.alignment.wiener import CLEAR_NATS, HOP, best_stretch, fit_along, subtraction_gains
 from aec_cli.dsp.source import duration_s
 
 UNHEARD_BLOCKS = 2  # in which the source plays; a talker often hides a single one
@@ -25,11 +26,9 @@ def find_echo_free_spans(
     pair: TrackPair, time_map: TimeMap, estimates: Sequence[DelayEstimate], playing_s: Sequence[float]
 ) -> list[tuple[float, float]]:
     """Spans of the listener's time, in order, in which subtracting the echo would only add sound."""
-    heard_s, playing_times_s, spans_s = _times_heard(time_map, estimates), np.array(playing_s), []
+    heard_s, spans_s = _times_heard(time_map, estimates), []
     for before_s, after_s in pairwise([-math.inf, *heard_s, math.inf]) if heard_s else ():
-        unheard = np.searchsorted(playing_times_s, after_s) - np.searchsorted(
-            playing_times_s, before_s, "right"
-        )
+        unheard = bisect_left(playing_s, after_s) - bisect_right(playing_s, before_s)
         if unheard >= UNHEARD_BLOCKS:
             start_s, end_s, harm = _most_harmed_span(pair, time_map, before_s, after_s)
             if start_s < end_s and harm > LEAST_HARM_NATS + CLEAR_NATS * unheard:
@@ -55,13 +54,8 @@ def _most_harmed_span(
     wiener = fit_along(pair, [time_map.line_around(time_s, LEARN_S / 2) for time_s in beside_s])
     first_s, last_s = max(0.0, before_s - BLOCK_S), min(duration_s(pair.listener), after_s + BLOCK_S)
     step = HOPS_A_STEP * HOP
-    count, gains = round((last_s - first_s) * RATE / step) * step, []
-    for first in range(0, count, STRETCH):
-        by_hop = subtraction_gains(
-            pair, time_map, wiener, first_s + first / RATE, min(STRETCH, count - first)
-        )
-        gains.append(by_hop[:-1].reshape(-1, HOPS_A_STEP).sum(axis=1))
-    start, end, harm = best_stretch(-np.concatenate(gains))
+    gains = subtraction_gains(pair, time_map, wiener, first_s, round((last_s - first_s) * RATE / step) * step)
+    start, end, harm = best_stretch(-gains[:-1].reshape(-1, HOPS_A_STEP).sum(axis=1))
     # No echo was seen before the first estimate or after the last, so such a span runs on to the very end.
     start_s = first_s + start * step / RATE + MARGINS_S[0] if math.isfinite(before_s) else -math.inf
     end_s = first_s + end * step / RATE - MARGINS_S[1] if math.isfinite(after_s) else math.inf

@@ -7,20 +7,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from aec_cli.alignment.pair import TrackPair
+from aec_cli.alignment.pair import RATE, TrackPair
 from aec_cli.alignment.timemap import Piece, TimeMap
 from aec_cli.alignment.timing.candidates import REFLECTION_S, Candidate, nearest_to
 from aec_cli.alignment.timing.echo_free import find_echo_free_spans
 from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate, in_blocks_of
 from aec_cli.alignment.timing.fine import FinePass, all_blocks, follow
 from aec_cli.alignment.timing.fitting import fit_runs
-from aec_cli.alignment.timing.jumps import cut_between
 from aec_cli.alignment.timing.search import Observations
 from aec_cli.alignment.timing.tracking import Tracker
+from aec_cli.alignment.wiener import HOP, fit_along, subtraction_gains
 from aec_cli.runtime.progress import Progress
 from aec_cli.runtime.thread_pool import ThreadPool
 
 WHOLE_SAMPLE_S = 4e-6  # a level piece this near a whole sample is taken as on it, and is not resampled
+LEARN_S = 4.0  # of each side of a jump, from which a rough echo path is taken
 
 
 def map_path(
@@ -78,7 +79,7 @@ def _joined_at_jumps(pair: TrackPair, runs: list[list[Piece]], pool: ThreadPool)
     shift_s = round(first.delay_at_zero_s * rate) / rate - first.delay_at_zero_s
     runs = [[_shifted(piece, shift_s, rate) for piece in run] for run in runs]
     neighbours = [(before[-1], after[0]) for before, after in pairwise(runs)]
-    cuts = pool.map(lambda pieces: cut_between(pair, *pieces), neighbours)
+    cuts = pool.map(lambda pieces: _cut_between(pair, *pieces), neighbours)
     pieces: list[Piece] = []
     starts_s, ends_s = [-math.inf, *(cut[1] for cut in cuts)], [*(cut[0] for cut in cuts), math.inf]
     for run, start_s, end_s in zip(runs, starts_s, ends_s, strict=True):
@@ -86,6 +87,25 @@ def _joined_at_jumps(pair: TrackPair, runs: list[list[Piece]], pool: ThreadPool)
         run[-1] = replace(run[-1], end_s=end_s)
         pieces += [piece for piece in run if piece.start_s < piece.end_s]
     return TimeMap(tuple(pieces))
+
+
+def _cut_between(pair: TrackPair, before: Piece, after: Piece) -> tuple[float, float]:
+    """When `before` stops explaining the listener, and when `after` starts to.
+
+    A delay that grows leaves a gap of that size between them.
+    """
+    growth_s = after.delay_s(after.start_s) - before.delay_s(after.start_s)
+    gap_s = max(0.0, growth_s) if before.speed == after.speed else 0.0
+    earliest_s = max(before.start_s - BLOCK_S / 2, before.end_s - BLOCK_S)
+    latest_s = max(earliest_s, min(after.end_s + BLOCK_S / 2, after.start_s + BLOCK_S) - gap_s)
+    end_of_before = replace(before, start_s=max(before.start_s - BLOCK_S / 2, before.end_s - LEARN_S))
+    start_of_after = replace(after, end_s=min(after.end_s + BLOCK_S / 2, after.start_s + LEARN_S))
+    wiener = fit_along(pair, [end_of_before, start_of_after])
+    count = round((latest_s - earliest_s) * RATE) + HOP
+    leads = subtraction_gains(pair, before, wiener, earliest_s, count)
+    leads -= subtraction_gains(pair, after, wiener, earliest_s + gap_s, count)
+    end_s = min(earliest_s + HOP * int(np.argmax(np.cumsum(leads))) / RATE, latest_s)
+    return end_s, end_s + gap_s
 
 
 def _shifted(piece: Piece, shift_s: float, rate: float) -> Piece:
