@@ -8,14 +8,14 @@ from itertools import combinations
 
 import numpy as np
 
-from aec_cli.alignment.direction.decision import Judgement, judge, post_peak_db
+from aec_cli.alignment.direction.decision import Judged, judge
 from aec_cli.alignment.direction.links import Link, first_hand, links_between, overhears, partial_links
 from aec_cli.alignment.direction.third_tracks import first_hand_sound, has_a_common_cause
 from aec_cli.alignment.direction.wanted import is_a_replay, with_the_wanted_marked
 from aec_cli.alignment.gain import gain_under_talk_db
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.timemap import TimeMap
-from aec_cli.alignment.timing.candidates import Candidate
+from aec_cli.alignment.timing.candidates import joined
 from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate
 from aec_cli.alignment.timing.mapping import map_path
 from aec_cli.alignment.timing.search import Observations, observe
@@ -72,12 +72,11 @@ class PathGraph:
 
     def returning(self, source: int, listener: int) -> Link | None:
         """The sound that the source has from the listener, whether or not it is an echo there."""
-        links = [
-            each
-            for each in (*self.paths, *self.wanted)
-            if not (each.judgement.is_mix and each.judgement.is_partial)
-        ]
-        return next((each for each in links if (each.source, each.listener) == (listener, source)), None)
+        for link in *self.paths, *self.wanted:
+            is_in_common = link.judgement.is_mix and link.judgement.is_partial
+            if (link.source, link.listener) == (listener, source) and not is_in_common:
+                return link
+        return None
 
     def with_missed(self, missed: Mapping[Ends, list[DelayEstimate]], pool: ThreadPool) -> "PathGraph":
         """The graph drawn again, with further correlation peaks that were found in a residual."""
@@ -85,9 +84,8 @@ class PathGraph:
         for ends, peaks in missed.items():
             if ends[::-1] in observations:
                 ends, peaks = ends[::-1], [each.mirrored() for each in peaks]
-            seen = observations.get(
-                ends, Observations(round(duration_s(self.tracks[ends[1]].source) / BLOCK_S))
-            )
+            blocks = round(duration_s(self.tracks[ends[1]].source) / BLOCK_S)
+            seen = observations.get(ends, Observations(blocks))
             observations[ends] = replace(seen, missed=seen.missed + peaks)
         return _graph_from(self.tracks, observations, pool)
 
@@ -123,40 +121,13 @@ def find_paths(
 def _graph_from(
     tracks: Sequence[Survey], observations: Mapping[Ends, Observations], pool: ThreadPool
 ) -> PathGraph:
-    links: list[Link] = []
-    wanted: list[Link] = []
-    judgements = {
-        (first, second): judge(TrackPair.of(tracks[first], tracks[second]), seen.candidates())
-        for (first, second), seen in observations.items()
-    }
-    heard = first_hand([link for ends, judged in judgements.items() for link in links_between(ends, judged)])
-    for (first, second), judged in judgements.items():
-        logger.info("forward is from %s to %s", tracks[first].source.name, tracks[second].source.name)
-        if unrelated := [
-            each
-            for each in judged
-            if is_a_replay(each, judged) or has_a_common_cause(each, first, second, heard)
-        ]:
-            judged = judge(
-                TrackPair.of(tracks[first], tracks[second]),
-                [each for each in judged if each not in unrelated],
-            )
-        judged = with_the_wanted_marked(
-            first_hand_sound(tracks[first], first, second, heard),
-            first_hand_sound(tracks[second], second, first, heard),
-            judged,
-        )
-        _log_candidates(judged)
-        links += links_between((first, second), judged, unrelated)
-        wanted += partial_links((first, second), judged)
-
+    links, wanted = _links(tracks, observations)
     paths = []
     for link in first_hand(links):
         source, listener = tracks[link.source], tracks[link.listener]
+        pair = TrackPair.of(source, listener)
         seen = observations.get((link.source, link.listener), Observations(blocks=0))
-        time_map, echo_free_s, tracker = map_path(
-            TrackPair.of(source, listener), link.own, link.foreign, seen, pool
-        )
+        time_map, echo_free_s, tracker = map_path(pair, link.own, link.foreign, seen, pool)
         # Such a source has sound that was never played, and whose absence looks like a headset.
         if any(overhears(link.source, link.listener, other) for other in links):
             echo_free_s = []
@@ -166,20 +137,43 @@ def _graph_from(
     return PathGraph(tracks, observations, paths, wanted)
 
 
+def _links(tracks: Sequence[Survey], observed: Mapping[Ends, Observations]) -> tuple[list[Link], list[Link]]:
+    """Those that may be an echo, and those whose sound is wanted."""
+    links, wanted = [], []
+    pairs = {(first, second): TrackPair.of(tracks[first], tracks[second]) for first, second in observed}
+    judgements = {ends: judge(pairs[ends], seen.candidates()) for ends, seen in observed.items()}
+    heard = first_hand([link for ends, judged in judgements.items() for link in links_between(*ends, judged)])
+    for ends, judged in judgements.items():
+        first, second = ends
+        logger.info("forward is from %s to %s", tracks[first].source.name, tracks[second].source.name)
+        unrelated = [
+            each for each in judged if is_a_replay(each, judged) or has_a_common_cause(each, *ends, heard)
+        ]
+        if unrelated:
+            judged = judge(pairs[ends], [each for each in judged if each not in unrelated])
+        judged = with_the_wanted_marked(
+            first_hand_sound(tracks[first], first, second, heard),
+            first_hand_sound(tracks[second], second, first, heard),
+            judged,
+        )
+        _log_candidates(judged)
+        links += links_between(first, second, judged, unrelated)
+        wanted += partial_links(first, second, judged)
+    return links, wanted
+
+
 def _in_common_s(wanted: Sequence[Link], link: Link) -> list[tuple[float, float]]:
     """While two tracks share a sound such as a jingle, any filter would take it for an echo."""
     shared = [each.own for each in wanted if each.judgement.is_mix and each.joins(link.source, link.listener)]
-    return [
-        (at_s - COMMON_REACH_S, at_s + COMMON_REACH_S) for each in shared for at_s in each.times_s.tolist()
-    ]
+    return [(at_s - COMMON_REACH_S, at_s + COMMON_REACH_S) for at_s in joined(shared).times_s.tolist()]
 
 
-def _log_candidates(judged: Mapping[Candidate, Judgement]) -> None:
+def _log_candidates(judged: Judged) -> None:
     for candidate, judgement in judged.items():
         logger.info(
             "candidate: %s, post-peak energy %+.1f dB, %s: %s (%s)%s",
             candidate,
-            post_peak_db(candidate),
+            candidate.post_peak_db,
             judgement.likelihood or "likelihood not needed",
             "forward" if judgement.is_forward else "backward",
             judgement.reason.value,

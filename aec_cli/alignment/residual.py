@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -13,13 +14,7 @@ from aec_cli.alignment.gain import gain_under_talk_db
 from aec_cli.alignment.pair import RATE, TrackPair
 from aec_cli.alignment.paths import Path, PathGraph
 from aec_cli.alignment.timemap import AlignedSource, TimeMap
-from aec_cli.alignment.timing.candidates import (
-    CLEAR_BLOCKS,
-    Candidate,
-    find_candidates,
-    joined,
-    nearest_to,
-)
+from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, Candidate, find_candidates, joined, nearest_to
 from aec_cli.alignment.timing.coarse import best_match
 from aec_cli.alignment.timing.cross_spectra import read_cross_spectra
 from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate
@@ -43,12 +38,7 @@ logger = logging.getLogger(__name__)
 
 
 def search_residual(
-    graph: PathGraph,
-    source: int,
-    listener: int,
-    residual: Source,
-    max_delay_s: float,
-    pool: ThreadPool,
+    graph: PathGraph, source: int, listener: int, residual: Source, max_delay_s: float, pool: ThreadPool
 ) -> list[DelayEstimate]:
     """Correlation peaks between the source and what is left of the listener, well beside any known path."""
     original = TrackPair.of(graph.tracks[source], graph.tracks[listener])
@@ -76,7 +66,7 @@ def with_what_the_wanted_hid(graph: PathGraph, max_delay_s: float, pool: ThreadP
         if link.judgement.is_mix or not is_alone:
             continue
         listener = graph.tracks[link.listener].source
-        heard_s = union((at_s - BLOCK_S / 2, at_s + BLOCK_S / 2) for at_s in link.own.times_s.tolist())
+        heard_s = union(each.block_s() for each in link.own.estimates)
         rest = AlignedSource(listener, TimeMap.fixed(0).without(heard_s), listener)
         peaks = search_residual(graph, link.source, link.listener, rest, max_delay_s, pool)
         returns = joined(each for each in find_candidates(peaks, 0) if is_round_trip(link.own, each))
@@ -87,7 +77,6 @@ def with_what_the_wanted_hid(graph: PathGraph, max_delay_s: float, pool: ThreadP
 
 def echo_among(peaks: Sequence[DelayEstimate], path: Path) -> list[tuple[float, float]]:
     """The blocks of those peaks from a residual that belong to the path, if it is loud enough to hear."""
-
     echoes = []
     for peak in peaks:
         nearest = nearest_to(peak, [path.own, *path.foreign])
@@ -96,9 +85,7 @@ def echo_among(peaks: Sequence[DelayEstimate], path: Path) -> list[tuple[float, 
     # A block's level may be the talker's, so the clearest blocks tell how loud the echo is.
     if not echoes or Candidate.of(echoes).gain_db < HEARD_DB:
         return []
-    return [
-        (each.time_s - BLOCK_S / 2, each.time_s + BLOCK_S / 2) for each in echoes if each.gain_db > HEARD_DB
-    ]
+    return [each.block_s() for each in echoes if each.gain_db > HEARD_DB]
 
 
 def _beside(path: Path, original: TrackPair, pair: TrackPair, pool: ThreadPool) -> list[DelayEstimate]:
@@ -119,7 +106,7 @@ def _beside(path: Path, original: TrackPair, pair: TrackPair, pool: ThreadPool) 
         return correlation_peaks(span, span.blocks(proposal.drift), proposal.drift)
 
     found = {}
-    for peak in (peak for peaks in pool.map(confirm, proposals) for peak in peaks):
+    for peak in chain.from_iterable(pool.map(confirm, proposals)):
         offset_s = peak.later_than(path.time_map)
         if np.all(np.abs(np.array(_known_offsets_s(path, peak.time_s)) - offset_s) > KNOWN_S):
             found[peak.time_s // BLOCK_S, round(offset_s / KNOWN_S)] = peak  # neighbouring windows overlap
@@ -145,9 +132,8 @@ def _believable(
     peaks: list[DelayEstimate], path: Path, original: TrackPair, residual: TrackPair
 ) -> list[DelayEstimate]:
     """Those that last for some blocks, and the brief ones that the path's own room explains."""
-    if (
-        path.judgement.reason is Reason.TABLE
-    ):  # no call delays single replies here, but a clip may be replayed
+    # At a table no call delays single replies, but a clip may be replayed.
+    if path.judgement.reason is Reason.TABLE:
         return _lasting(peaks, 2 * CLEAR_BLOCKS)
     believed = _lasting(peaks, CLEAR_BLOCKS)
     for peak in sorted(set(peaks) - set(believed), key=lambda each: each.time_s):

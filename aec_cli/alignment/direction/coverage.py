@@ -121,9 +121,9 @@ def try_path(pair: TrackPair, candidate: Candidate, times_s: np.ndarray) -> Path
     return PathTrial(gains, np.abs(by_lag[:, SLACK]), is_missing, powers)
 
 
-def comings_and_goings(is_heard: np.ndarray, is_absent: np.ndarray, least_moments: int) -> int:
-    """How often a path changes between the two and stays unheard for at least so long."""
-    turns = []
+def comings_and_goings(is_heard: np.ndarray, is_absent: np.ndarray, may_be_gated: bool) -> int:
+    """How often a path changes between the two. Where a device may gate it, a short absence is no change."""
+    turns, least_moments = [], TURN_MOMENTS if may_be_gated else SURE_MOMENTS
     for run in np.split(np.arange(len(is_heard)), np.flatnonzero(np.diff(is_heard)) + 1):
         if is_heard[run].sum() >= SURE_MOMENTS:
             turns.append(True)

@@ -11,11 +11,9 @@ The principles are tried in order, and the first that speaks decides:
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from itertools import permutations
-
-import numpy as np
 
 from aec_cli.alignment.direction.likelihood import LikelihoodRatio, likelihood_ratio
 from aec_cli.alignment.direction.relations import TURNS, is_across_a_table, is_round_trip
@@ -25,7 +23,6 @@ from aec_cli.alignment.timing.estimates import BLOCK_S
 from aec_cli.alignment.timing.gcc_phat import ROOM_DB
 from aec_cli.dsp.source import duration_s
 
-MOST_POST_PEAK_DB = 4.0  # that one block counts for
 MOST_SEATS = 4  # of the best attested candidates, among which a table is looked for
 
 
@@ -61,21 +58,21 @@ class Judgement:
         return self.reason is Reason.DELAY and self.likelihood is not None and self.likelihood.is_split
 
 
-def judge(pair: TrackPair, candidates: Sequence[Candidate]) -> dict[Candidate, Judgement]:
+Judged = dict[Candidate, Judgement]  # the best attested first
+
+
+def judge(pair: TrackPair, candidates: Sequence[Candidate]) -> Judged:
     """`candidates` has the best attested first."""
-    judged: dict[Candidate, Judgement] = {}
+    judged: Judged = {}
     for candidate in candidates:
         others = [other for other in candidates if other is not candidate]
         judged[candidate] = _by_the_principles(pair, candidate, others, judged.get(candidates[0]))
     return judged
 
 
-def post_peak_db(candidate: Candidate) -> float:
-    """The mean over its blocks, shrunk toward zero where they are few."""
-    readings_db = np.clip(
-        [each.post_peak_db for each in candidate.clearest], -MOST_POST_PEAK_DB, MOST_POST_PEAK_DB
-    )
-    return float(readings_db.sum() / (len(readings_db) + 0.5))
+def mirrored(judged: Judged) -> Judged:
+    """The same, with source and listener in each other's place."""
+    return {each.mirrored(): replace(its, is_forward=not its.is_forward) for each, its in judged.items()}
 
 
 def _by_the_principles(
@@ -84,7 +81,6 @@ def _by_the_principles(
     # A third person may sit almost as far from both microphones.
     is_seated = any(_is_a_table(pair, *both) for both in permutations(others[:MOST_SEATS], 2))
     is_instant = abs(candidate.clearest[0].delay_s) < (WIRED_S if is_seated else SAME_DELAY_S)
-    decay_db = post_peak_db(candidate)
     # A mix with a loud echo in it passes for a table or a room, so a path with no delay is looked at closely.
     span_s = extent_s(candidate, others, duration_s(pair.listener))
     likelihood = likelihood_ratio(pair, candidate, *span_s) if is_instant else None
@@ -97,12 +93,13 @@ def _by_the_principles(
         return Judgement(False, Reason.TABLE)
     if any(_is_a_table(pair, candidate, other) for other in others):
         return Judgement(True, Reason.TABLE)
-    if decay_db > ROOM_DB:
+    if candidate.post_peak_db > ROOM_DB:
         return Judgement(True, Reason.DECAY)
     # Before it is believed that the files are swapped: a line's own filters ring before the peak too.
     # A room that rings after its peak on the same line shows that these do not.
     likelihood = likelihood or likelihood_ratio(pair, candidate, *span_s)
-    if decay_db < -ROOM_DB and (likelihood.sign <= 0 or _rooms(others)):
+    has_a_room = any(each.blocks() >= CLEAR_BLOCKS and each.post_peak_db > ROOM_DB for each in others)
+    if candidate.post_peak_db < -ROOM_DB and (likelihood.sign <= 0 or has_a_room):
         return Judgement(False, Reason.DECAY, likelihood)
     if likelihood.sign:
         return Judgement(likelihood.sign > 0, Reason.LIKELIHOOD, likelihood)
@@ -114,19 +111,14 @@ def _by_the_principles(
     if best is not None:
         return Judgement(best.is_forward, Reason.JUMP, likelihood)
     comes_later = candidate.estimates[0].delay_s > -SAME_DELAY_S  # most recorders start together
-    return Judgement(comes_later and decay_db > -ROOM_DB / 2, Reason.DELAY, likelihood)
-
-
-def _rooms(candidates: list[Candidate]) -> list[Candidate]:
-    return [each for each in candidates if each.blocks() >= CLEAR_BLOCKS and post_peak_db(each) > ROOM_DB]
+    return Judgement(comes_later and candidate.post_peak_db > -ROOM_DB / 2, Reason.DELAY, likelihood)
 
 
 def _is_a_table(pair: TrackPair, outward: Candidate, back: Candidate) -> bool:
     """Where both arrive late, they may be two loudspeakers, or a stray peak beside an echo."""
     both_last = min(outward.blocks(), back.blocks()) >= CLEAR_BLOCKS
-    is_conversation = (
-        pair.loudspeakers.channels == 1 and both_last and outward.turns_with(back.times_s) >= TURNS
-    )
+    take_turns = both_last and outward.turns_with(back.times_s) >= TURNS
+    is_conversation = take_turns and pair.loudspeakers.channels == 1
     return is_across_a_table(outward, back) and (straddle_zero(outward, back) or is_conversation)
 
 

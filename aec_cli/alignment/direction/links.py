@@ -6,7 +6,7 @@ from itertools import combinations, compress, permutations
 
 import numpy as np
 
-from aec_cli.alignment.direction.decision import Judgement, Reason
+from aec_cli.alignment.direction.decision import Judged, Judgement, Reason, mirrored
 from aec_cli.alignment.direction.relations import are_concurrent, is_louder, share_a_table
 from aec_cli.alignment.timing.candidates import REFLECTION_S, Candidate, joined
 from aec_cli.alignment.timing.estimates import in_blocks_of
@@ -22,7 +22,7 @@ class Link:
     source: int
     listener: int
     own: Candidate  # every estimate of it, across jumps
-    judgement: Judgement  # of its best attested part; its `is_forward` is for the pair as it was searched
+    judgement: Judgement  # of its best attested part; its `is_forward` has no meaning here
     secondary: Mapping[Candidate, float]  # the same sound again, so much later: a second loudspeaker
     foreign: tuple[Candidate, ...]  # all else between the two tracks, the secondary paths too
     candidates: tuple[Candidate, ...]  # all between the two tracks, before any were joined
@@ -44,21 +44,11 @@ class Link:
         return delays_s[:MOST_SECONDARY_PATHS]
 
 
-def links_between(
-    tracks: tuple[int, int], judged: Mapping[Candidate, Judgement], unrelated: Sequence[Candidate] = ()
-) -> list[Link]:
-    """Those that may be an echo. The `unrelated` candidates went neither way."""
-    mixes_first = sorted(judged.items(), key=lambda each: not each[1].is_mix)
-    forward = [(each, its, its.is_forward and not its.is_partial) for each, its in mixes_first]
-    backward = [(each.mirrored(), its, not (its.is_forward or its.is_partial)) for each, its in mixes_first]
-    links = [
-        link
-        for link in (
-            _link(*tracks, forward, unrelated),
-            _link(*tracks[::-1], backward, [each.mirrored() for each in unrelated]),
-        )
-        if link
-    ]
+def links_between(first: int, second: int, judged: Judged, unrelated: Sequence[Candidate] = ()) -> list[Link]:
+    """Those that may be an echo, either way. The `unrelated` candidates went neither way."""
+    forward = _link(first, second, judged, unrelated)
+    backward = _link(second, first, mirrored(judged), [each.mirrored() for each in unrelated])
+    links = [link for link in (forward, backward) if link]
     # One block that runs against a lasting path is a click, more likely than a voice.
     # Where the two ways tie, here and below, the last is kept: the backward one, which removes nothing.
     links = [link for link in links if link.own.blocks() > 1] or links[-1:]
@@ -66,26 +56,22 @@ def links_between(
     return [link for link in links if link.judgement.is_mix][-1:] or links
 
 
-def partial_links(tracks: tuple[int, int], judged: Mapping[Candidate, Judgement]) -> list[Link]:
+def partial_links(first: int, second: int, judged: Judged) -> list[Link]:
     """One for each candidate that carries only a part of its source."""
     return [
-        Link(*tracks, each, its, {}, (), ())
+        Link(first, second, each, its, {}, (), ())
         if its.is_forward
-        else Link(*tracks[::-1], each.mirrored(), its, {}, (), ())
+        else Link(second, first, each.mirrored(), its, {}, (), ())
         for each, its in judged.items()
         if its.is_partial
     ]
 
 
-def _link(
-    source: int,
-    listener: int,
-    judged: list[tuple[Candidate, Judgement, bool]],
-    unrelated: Sequence[Candidate],
-) -> Link | None:
-    this_way = {candidate: judgement for candidate, judgement, goes_this_way in judged if goes_this_way}
+def _link(source: int, listener: int, judged: Judged, unrelated: Sequence[Candidate]) -> Link | None:
+    mixes_first = sorted(judged, key=lambda each: not judged[each].is_mix)
+    this_way = [each for each in mixes_first if judged[each].is_forward and not judged[each].is_partial]
     # The path of the source's talker shows the listener the faintest. A third person's shows them more alike.
-    seated = [each for each, judgement in this_way.items() if judgement.reason is Reason.TABLE]
+    seated = [each for each in this_way if judged[each].reason is Reason.TABLE]
     heard = [
         each
         for each in this_way
@@ -95,8 +81,8 @@ def _link(
     own = [each for each in heard if each not in secondary]
     if not own:
         return None
-    foreign = (*(candidate for candidate, _, _ in judged if candidate not in own), *unrelated)
-    return Link(source, listener, joined(own), this_way[own[0]], secondary, foreign, (*own, *foreign))
+    foreign = (*(each for each in mixes_first if each not in own), *unrelated)
+    return Link(source, listener, joined(own), judged[own[0]], secondary, foreign, (*own, *foreign))
 
 
 def _secondary_paths(candidates: list[Candidate]) -> dict[Candidate, float]:
@@ -112,9 +98,8 @@ def _secondary_paths(candidates: list[Candidate]) -> dict[Candidate, float]:
             later_s[other] = other.later_than(main)
     known_s = list(later_s.values())
     for brief, main in permutations(candidates, 2):  # too brief to show by itself, between two jumps
-        if brief.blocks_shared_with(main) and any(
-            abs(brief.later_than(main) - each) < REFLECTION_S for each in known_s
-        ):
+        is_known = any(abs(brief.later_than(main) - each) < REFLECTION_S for each in known_s)
+        if is_known and brief.blocks_shared_with(main):
             later_s[brief] = brief.later_than(main)
     return later_s
 
@@ -136,8 +121,7 @@ def first_hand(links: Sequence[Link]) -> list[Link]:
         if link.judgement.is_mix or not explained.any():
             kept.append(link)
         elif np.mean(~explained) >= FIRST_HAND_SHARE:
-            own, second_hand = (
-                Candidate.of(compress(link.own.estimates, part)) for part in (~explained, explained)
-            )
+            own = Candidate.of(compress(link.own.estimates, ~explained))
+            second_hand = Candidate.of(compress(link.own.estimates, explained))
             kept.append(replace(link, own=own, foreign=(*link.foreign, second_hand)))
     return kept

@@ -18,18 +18,13 @@ def has_a_common_cause(candidate: Candidate, source: int, listener: int, heard: 
     played = [each for each in heard if each.judgement.reason is not Reason.TABLE]
     here = [each for each in played if overhears(listener, source, each)]
     there = [each for each in played if overhears(source, listener, each)]
-    best = candidate.clearest[0]
-    for into_listener, into_source in product(here, there):
-        if into_listener.source == into_source.source:
-            apart_s = _source_time_s(into_listener, best.time_s) - _source_time_s(
-                into_source, best.mirrored().time_s
-            )
-            if (
-                abs(apart_s) < REFLECTION_S
-                and in_blocks_of(candidate.times_s, into_listener.own.times_s).mean() > 0.5
-            ):
-                return True
-    return False
+    here_s, there_s = candidate.clearest[0].time_s, candidate.clearest[0].mirrored().time_s
+    return any(
+        into_listener.source == into_source.source
+        and abs(_source_time_s(into_listener, here_s) - _source_time_s(into_source, there_s)) < REFLECTION_S
+        and in_blocks_of(candidate.times_s, into_listener.own.times_s).mean() > 0.5
+        for into_listener, into_source in product(here, there)
+    )
 
 
 def first_hand_sound(track: Survey, source: int, listener: int, heard: Sequence[Link]) -> Survey:

@@ -5,21 +5,13 @@ but seldom, in long spans, and for every voice alike. So a path is no echo if it
 turns. Once is enough if more speaks against it: it comes before its source, or is a copy beside a room.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
-from aec_cli.alignment.direction.coverage import (
-    MOMENT_S,
-    SURE_MOMENTS,
-    TURN_MOMENTS,
-    comings_and_goings,
-    playing_moments_s,
-    try_path,
-)
-from aec_cli.alignment.direction.decision import Judgement, Reason, extent_s, post_peak_db
+from aec_cli.alignment.direction.coverage import MOMENT_S, comings_and_goings, playing_moments_s, try_path
+from aec_cli.alignment.direction.decision import Judged, Judgement, Reason, extent_s, mirrored
 from aec_cli.alignment.direction.relations import ACROSS_A_TABLE_S, TURNS, is_round_trip
 from aec_cli.alignment.pair import TrackPair
 from aec_cli.alignment.timing.candidates import CLEAR_BLOCKS, Candidate
@@ -36,22 +28,20 @@ OTHER_VOICE, OTHER_KIND_OF_SOUND = 0.15, 1.2
 MOST_WITNESSES = 2  # the best attested; each costs a trial
 
 
-def with_the_wanted_marked(
-    first: Survey, second: Survey, judged: dict[Candidate, Judgement]
-) -> dict[Candidate, Judgement]:
-    """`judged` has the best attested first, and forward is from `first` to `second`."""
+def with_the_wanted_marked(first: Survey, second: Survey, judged: Judged) -> Judged:
+    """Forward is from `first` to `second`."""
     marked = dict(judged)
     # Copies first: once a monitored talker is known, their turns do not count against the room's echo.
     for candidate in sorted(judged, key=lambda each: not judged[each].is_copy):
         judgement = judged[candidate]
         others = {each: marked[each] for each in judged if each is not candidate}
-        forward = first, second, candidate, others
-        backward = second, first, candidate.mirrored(), _mirrored(others)
-        if judgement.is_mix and _lacks_some(*forward[:3]) and _lacks_some(*backward[:3]):
+        others = others if judgement.is_forward else mirrored(others)
+        forward, backward = (first, second, candidate), (second, first, candidate.mirrored())
+        if judgement.is_mix and _lacks_some(*forward) and _lacks_some(*backward):
             marked[candidate] = replace(judgement, is_partial=True)
         elif judgement.reason is Reason.TABLE or (judgement.is_mix and not judgement.is_forward):
             continue
-        elif _is_partial(*(forward if judgement.is_forward else backward), judgement):
+        elif _is_partial(*(forward if judgement.is_forward else backward), judgement, others):
             marked[candidate] = replace(judgement, is_partial=True, is_mix=False)
     # The strongest arrival of one voice may be now this reflection and now that.
     voices = [each for each, its in marked.items() if its.is_partial and not its.is_copy]
@@ -62,48 +52,34 @@ def with_the_wanted_marked(
     return marked
 
 
-def is_a_replay(candidate: Candidate, judged: dict[Candidate, Judgement]) -> bool:
+def is_a_replay(candidate: Candidate, judged: Judged) -> bool:
     """A clip that is in both tracks at different times. No jump of the delay turns a room into a copy."""
     judgement, best = judged[candidate], next(iter(judged.values()))
     is_brief = candidate.blocks() < CLEAR_BLOCKS
     return judgement.reason is Reason.JUMP and judgement.is_copy and is_brief and not best.is_copy
 
 
-def _mirrored(judged: dict[Candidate, Judgement]) -> dict[Candidate, Judgement]:
-    return {each.mirrored(): replace(its, is_forward=not its.is_forward) for each, its in judged.items()}
-
-
 def _lacks_some(source: Survey, listener: Survey, copy: Candidate) -> bool:
     """A mix holds all of its source. Two tracks that share a jingle each have sound that the other lacks."""
     times_s = playing_moments_s(source, copy, 0, duration_s(listener.source))
-    return (
-        len(times_s) > 0
-        and try_path(TrackPair.of(source, listener), copy, times_s).is_missing.mean() > ABSENT_SHARE
-    )
+    pair = TrackPair.of(source, listener)
+    return len(times_s) > 0 and try_path(pair, copy, times_s).is_missing.mean() > ABSENT_SHARE
 
 
 def _is_partial(
-    source: Survey,
-    listener: Survey,
-    candidate: Candidate,
-    others: dict[Candidate, Judgement],
-    judgement: Judgement,
+    source: Survey, listener: Survey, candidate: Candidate, judgement: Judgement, others: Judged
 ) -> bool:
     """The source's channels may each have a loudspeaker of their own, so it is enough to follow one."""
     channels = source.distinct_channels()
     parts = chain([source], (source.channel(each) for each in channels if len(channels) > 1))
-    return all(_carries_a_part(part, listener, candidate, others, judgement) for part in parts)
+    return all(_carries_a_part(part, listener, candidate, judgement, others) for part in parts)
 
 
 def _carries_a_part(
-    source: Survey,
-    listener: Survey,
-    candidate: Candidate,
-    others: dict[Candidate, Judgement],
-    judgement: Judgement,
+    source: Survey, listener: Survey, candidate: Candidate, judgement: Judgement, others: Judged
 ) -> bool:
     # No jump of the delay turns a room into a copy.
-    rooms = [each for each in others if judgement.is_copy and post_peak_db(each) > ROOM_DB]
+    rooms = [each for each in others if judgement.is_copy and each.post_peak_db > ROOM_DB]
     wanted = [each for each, its in others.items() if its.is_partial]
     across_jumps = [each for each in others if each not in rooms + wanted]
     span_s = extent_s(candidate, across_jumps, duration_s(listener.source))
@@ -124,11 +100,11 @@ def _carries_a_part(
     trial = try_path(pair, candidate, times_s)
     is_early = ACROSS_A_TABLE_S < -candidate.clearest[0].delay_s < LONGEST_LATENCY_S
     # Music that is wanted matches again a bar later, though less often.
-    is_suspect = (
-        is_early or judgement.is_a_risky_guess or any(each.blocks() > candidate.blocks() for each in wanted)
-    )
+    is_a_repeat = any(each.blocks() > candidate.blocks() for each in wanted)
+    is_suspect = is_early or judgement.is_a_risky_guess or is_a_repeat
     witnesses = []
-    for other in _lasting_echoes(others)[:MOST_WITNESSES]:
+    lasting_echoes = [each for each in others if each not in returns and each.blocks() >= CLEAR_BLOCKS]
+    for other in lasting_echoes[:MOST_WITNESSES]:
         witness = try_path(pair, other, times_s)
         if trial.goes_with(witness) and other.later_than(candidate) > 0:  # the air is faster than a call
             witnesses.append(witness)
@@ -136,7 +112,7 @@ def _carries_a_part(
             witnesses.append(witness)
             is_suspect = True
     is_absent = trial.is_absent(witnesses)
-    changes = comings_and_goings(trial.is_heard, is_absent, SURE_MOMENTS if is_early else TURN_MOMENTS)
+    changes = comings_and_goings(trial.is_heard, is_absent, may_be_gated=not is_early)
     if changes < (1 if is_suspect else TURNS):
         return False
     difference = trial.difference(trial.is_heard, is_absent)
@@ -145,11 +121,3 @@ def _carries_a_part(
     is_seldom = is_absent.sum() < ABSENT_SHARE * (is_absent | trial.is_heard).sum()
     is_by_the_clock = not is_suspect and (times_s[-1] - times_s[0]) / (changes + 1) > LONGEST_TURN_S
     return difference > OTHER_VOICE or not (is_seldom or is_by_the_clock)
-
-
-def _lasting_echoes(judged: dict[Candidate, Judgement]) -> Sequence[Candidate]:
-    return [
-        each
-        for each, its in judged.items()
-        if its.is_forward and not its.is_partial and each.blocks() >= CLEAR_BLOCKS
-    ]

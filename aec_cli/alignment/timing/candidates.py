@@ -23,6 +23,7 @@ REFLECTION_S = 0.025  # the strongest arrival may be now the direct sound, now a
 SAME_GAIN_DB = 6.0  # more would join the two ways between people who sit close
 LEAST_EVIDENCE = 5.0  # of peaks that agree
 CLEAR_BLOCKS = 3  # a candidate with fewer may be a click that met a sharp sound by chance
+MOST_POST_PEAK_DB = 4.0  # that one block counts for
 REMEMBERED = 12  # chains that a peak may continue; bounds the work where the delay jumps all the time
 
 
@@ -47,6 +48,12 @@ class Candidate:
     @cached_property
     def gain_db(self) -> float:
         return float(np.median([each.gain_db for each in self.clearest]))
+
+    @cached_property
+    def post_peak_db(self) -> float:
+        """The mean over its clearest blocks, shrunk toward zero where they are few."""
+        readings_db = np.array([each.post_peak_db for each in self.clearest])
+        return float(readings_db.clip(-MOST_POST_PEAK_DB, MOST_POST_PEAK_DB).sum() / (len(readings_db) + 0.5))
 
     @property
     def side_of_zero(self) -> int:
@@ -91,9 +98,8 @@ class Candidate:
         ]
         drift = float(np.median(slopes)) if slopes else chain[0].drift
         at_zero_s = float(np.median([each.delay_s - drift * each.time_s for each in chain]))
-        return Candidate(
-            tuple(replace(each, delay_s=at_zero_s + drift * each.time_s, drift=drift) for each in chain)
-        )
+        on_the_line = (replace(each, delay_s=at_zero_s + drift * each.time_s, drift=drift) for each in chain)
+        return Candidate.of(on_the_line)
 
     def mirrored(self) -> "Candidate":
         return Candidate.of(each.mirrored() for each in self.estimates)
@@ -142,9 +148,8 @@ def _miss(before: DelayEstimate, after: DelayEstimate) -> float:
     """How far `after` lies off the line through `before`, in tolerances."""
     if (abs(before.delay_s) < WIRED_S) != (abs(after.delay_s) < WIRED_S):
         return math.inf
-    return abs(after.later_than(before.line())) / (
-        SAME_DELAY_S + DRIFT_DOUBT * (after.time_s - before.time_s)
-    )
+    tolerance_s = SAME_DELAY_S + DRIFT_DOUBT * (after.time_s - before.time_s)
+    return abs(after.later_than(before.line())) / tolerance_s
 
 
 def _are_one(one: Candidate, other: Candidate) -> bool:

@@ -29,6 +29,9 @@ class DelayEstimate:
         at_zero_s = self.delay_s - self.drift * self.time_s
         return Piece(self.time_s - reach_s, self.time_s + reach_s, at_zero_s, self.drift, self.speed)
 
+    def block_s(self) -> tuple[float, float]:
+        return self.time_s - BLOCK_S / 2, self.time_s + BLOCK_S / 2
+
     def later_than(self, other: Piece | TimeMap) -> float:
         """By how many seconds its delay is the larger."""
         return other.source_time_s(self.time_s) / self.speed - (self.time_s - self.delay_s)
