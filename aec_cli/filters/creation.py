@@ -3,7 +3,7 @@
 from typing import Any
 
 from aec_cli.filters.canceller import Canceller, Signals, Tracing
-from aec_cli.filters.subband.canceller import SubbandCanceller
+from aec_cli.filters.subband.hammerstein import HammersteinBank
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import Settings
 
@@ -13,7 +13,7 @@ def create_canceller(
 ) -> Canceller[Any, Any]:
     """Each domain has its own types between the steps; the caller only hands them on."""
     if settings.domain == "subband":
-        return SubbandCanceller(settings, signals, pool, tracing)
+        return HammersteinBank(settings, signals, pool, tracing)
     from aec_cli.filters.time_domain.canceller import TimeDomainCanceller  # few runs need its kernels
 
     return TimeDomainCanceller(settings, signals, pool, tracing)

@@ -74,5 +74,4 @@ def _filled(samples: np.ndarray, sides: np.ndarray, rate: int) -> np.ndarray:
 
 def _within_a_frame(flags: np.ndarray, hop: int) -> np.ndarray:
     flagged_hops = np.logical_or.reduceat(flags, np.arange(0, len(flags), hop))
-    near_hops = widened(flagged_hops, OVERLAP, OVERLAP)
-    return near_hops.repeat(hop)[: len(flags)]
+    return widened(flagged_hops, OVERLAP, OVERLAP).repeat(hop)[: len(flags)]

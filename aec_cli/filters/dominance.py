@@ -28,9 +28,8 @@ def split_by_talker(
     own_score = _score(own_power)
     rivalry, with_margins = np.zeros((2, *own_score.shape), np.float32)
     others_talk = np.zeros(len(own_power), bool)
-    for channel, boundary, margin in zip(
-        others, 10 ** (boundaries_db / 10), 10 ** (margins_db / 10), strict=True
-    ):
+    boundaries, margins = 10 ** (boundaries_db / 10), 10 ** (margins_db / 10)
+    for channel, boundary, margin in zip(others, boundaries, margins, strict=True):
         rival_power = power(stft(channel, hop // 2)) * np.float32(boundary)
         odds = np.minimum(_score(rival_power) / own_score, 1e3) ** SHARPNESS
         others_talk |= _talks(rival_power, odds / (1 + odds))

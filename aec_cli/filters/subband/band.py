@@ -24,6 +24,7 @@ class Band:
     floor: np.ndarray  # (1, bins): error power too small to matter
     handover: int  # the frame at which the next segment starts
     faint: bool  # the band holds so little of a voice that one round of weights is enough
+    is_traced: bool = False  # the filter keeps its weights of every HISTORY_FRAMES
 
     def shortened(self, share: float) -> "Band":
         """The same band for a filter with only the first taps."""

@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise, product
+from operator import add
 
 import numpy as np
 
@@ -55,6 +56,8 @@ class EchoSpectra:
 class FilterBank:
     """`gains` (microphones,) turns a weight between unit-level signals into one between the files."""
 
+    literal = False
+
     def __init__(
         self,
         settings: Settings,
@@ -69,19 +72,14 @@ class FilterBank:
         self._hop = fast_hop(HOP_S, rate)
         self._white_power = 1.5 * self._hop  # of a bin, for white noise of unit level
         self._bins = OVERLAP * self._hop // 2 + 1
-        self._given_tail_s = settings.tail_s
-        self._taps = usual_taps = self._taps_for(settings.tail_s or DEFAULT_TAIL_S)
+        self._tail_is_given = settings.tail_s is not None
+        self.tail_s = settings.tail_s or DEFAULT_TAIL_S  # the longest in use so far
+        self._taps = usual_taps = self._taps_for(self.tail_s)
         most_taps = min(self._taps_for(limits.MAX_TAIL_S), limits.MAX_SUBBAND_WEIGHTS // loudspeakers)
         if usual_taps > most_taps:
-            longest_s = self._tail_s_of(most_taps)
-            raise AecError(
-                sentence(
-                    f"With {loudspeakers} far-end channels, the limit for ",
-                    option("tail_s"),
-                    f" is {longest_s:.2f} s.",
-                )
-            )
-        self._tail, self._usual_taps = Tail(usual_taps, most_taps), usual_taps
+            limit = f"With {loudspeakers} far-end channels, the limit for "
+            raise AecError(sentence(limit, option("tail_s"), f" is {self._tail_s_of(most_taps):.2f} s."))
+        self._tail = Tail(usual_taps, most_taps)
         # The frames before the segment's first, of which a long tail still holds the echo.
         self._earlier_far = np.zeros((loudspeakers, most_taps + CUT_FRAMES, self._bins), np.complex64)
         edges = [*range(0, self._bins - BAND_BINS // 2, BAND_BINS), self._bins]
@@ -120,12 +118,6 @@ class FilterBank:
         adapted.echo.clear()
         return np.stack(samples)
 
-    @property
-    def longest_tail_s(self) -> float:
-        if self._tail.longest_taps > self._usual_taps:
-            return min(self._tail_s_of(self._tail.longest_taps), limits.MAX_TAIL_S)
-        return self._given_tail_s or DEFAULT_TAIL_S
-
     def echo_path(self) -> EchoPath:
         return self._echo_path(self._time_s, [[each.weights for each in row] for row in self._filters])
 
@@ -152,9 +144,12 @@ class FilterBank:
             self._taps = self._tail.taps
             results = self._pool.map(partial(self._filter_band, spectra, echo, redoing), jobs)
             evidence = [each for each in results if each is not None]
-            if not evidence or not self._tail.revise(evidence, partial(self._try_taps, spectra, echo[0])):
+            gain_of = partial(self._try_taps, spectra, echo[0])
+            if not evidence or not self._tail.revise(reduce(add, evidence), gain_of):
                 return echo
             redoing = True
+            if self._tail.taps > self._tail.usual_taps:
+                self.tail_s = max(self.tail_s, min(self._tail_s_of(self._tail.taps), limits.MAX_TAIL_S))
 
     def _try_taps(self, spectra: Spectra, first_echo: np.ndarray, taps: int) -> float:
         band = self._band(spectra, 0, TRIAL_BINS, taps)
@@ -172,10 +167,10 @@ class FilterBank:
             whole_echo[microphone][:, bins] = 0
             return None
         band = self._band(spectra, microphone, bins, self._taps)
-        echo = rule.estimate_echo(band, keep_history=self._tracing is not None, redoing=redoing)
+        echo = rule.estimate_echo(band, redoing)
         whole_echo[microphone][:, bins] = echo
         # The ringing is read where the whole tail is filtered.
-        if self._given_tail_s or bins.start >= TAIL_SHARES[1][0] or not rule.snapshots:
+        if self._tail_is_given or bins.start >= TAIL_SHARES[1][0] or not rule.snapshots:
             return None
         return TailEvidence.of_band(band, echo, rule.snapshots, spectra.far_power[:, bins])
 
@@ -197,6 +192,7 @@ class FilterBank:
             floor=np.full((1, width), ERROR_FLOOR * spectra.mic_power[microphone].mean() + 1e-12, np.float32),
             handover=self._handover(spectra.segment),
             faint=bins.start >= TAIL_SHARES[-1][0],
+            is_traced=self._tracing is not None,
         )
 
     def _trace(self, tracing: Tracing, segment: Segment) -> None:

@@ -16,9 +16,9 @@ from aec_cli.dsp.segments import HOP_S, Excerpt, Segment, read_excerpt
 from aec_cli.dsp.slices import widened
 from aec_cli.dsp.source import loudest_stretch
 from aec_cli.dsp.stft import fast_hop, stft
-from aec_cli.filters.canceller import EchoPath, Signals
+from aec_cli.filters.canceller import EchoPath, Signals, Tracing
 from aec_cli.filters.declipping import declipped
-from aec_cli.filters.subband.bank import FilterBank
+from aec_cli.filters.subband.bank import FilterBank, Spectra
 from aec_cli.filters.subband.nonlinearity import Nonlinearity
 from aec_cli.filters.subband.term_fitting import ShapeEchoes, next_terms, typical_db
 from aec_cli.runtime.thread_pool import ThreadPool
@@ -38,12 +38,28 @@ FIT_BINS = 384  # up to 6 kHz
 ROOM_BINS = 2 * FIT_BINS  # the same, in the bank's longer frames
 
 
+class HammersteinBank(FilterBank):
+    """The subband canceller: the loudspeaker's nonlinearity, then the room's filter bank."""
+
+    def __init__(
+        self, settings: Settings, signals: Signals, pool: ThreadPool, tracing: Tracing | None
+    ) -> None:
+        gains = signals.mic_levels / signals.far_level
+        super().__init__(settings, signals.mic.rate, signals.far.channels, gains, pool, tracing)
+        self._nonlinearities = _fit_nonlinearities(signals, pool)
+
+    def analyse(self, excerpt: Excerpt) -> Spectra:
+        if nonlinearity := self._nonlinearities.get(excerpt.segment):
+            excerpt = replace(excerpt, far=nonlinearity.apply(excerpt.far))
+        return super().analyse(excerpt)
+
+
 class _Fit(NamedTuple):
     nonlinearity: Nonlinearity
     gain_db: float  # off the filter's typical error
 
 
-def fit_nonlinearities(signals: Signals, pool: ThreadPool) -> dict[Segment, Nonlinearity]:
+def _fit_nonlinearities(signals: Signals, pool: ThreadPool) -> dict[Segment, Nonlinearity]:
     """The nonlinearity for each segment in which one helps.
 
     A group of segments shares one. Each refines a strong one, as that changes with the device's volume.
@@ -103,9 +119,8 @@ class _FittedCells:
     def of(self, spectra: np.ndarray) -> np.ndarray:
         """(signals, frames, bins)"""
         narrowband = irfft(spectra, self._hops * self._bins)
-        return np.stack(
-            [stft(each, self._bins, 2 * self._bins, self._bins)[self.frames] for each in narrowband]
-        )
+        by_signal = (stft(each, self._bins, 2 * self._bins, self._bins) for each in narrowband)
+        return np.stack([each[self.frames] for each in by_signal])
 
 
 def _fit(probe: Excerpt, rate: int, start: Nonlinearity | None = None) -> _Fit | None:

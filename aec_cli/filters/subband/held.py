@@ -2,21 +2,16 @@
 
 import numpy as np
 
-from aec_cli.filters.subband.band import Band
 from aec_cli.runtime.kernels import kernel
-from aec_cli.runtime.lanes import WIDTH, complex_scratch, load, multiply_add, store
+from aec_cli.runtime.lanes import WIDTH, complex_scratch, empty_matrix, load, multiply_add, store
 
 TILE_FRAMES = 32  # so many frames of all bins stay in the cache while their columns are worked out
 
 
-def held_errors(band: Band, weights: np.ndarray) -> np.ndarray:
-    errors = np.empty_like(band.mic)
-    _subtract(band.far, band.mic, weights, errors)
-    return errors
-
-
 @kernel
-def _subtract(far: np.ndarray, mic: np.ndarray, weights: np.ndarray, errors: np.ndarray) -> None:
+def held_errors(far: np.ndarray, mic: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """`far` and `mic` are a `Band`'s."""
+    errors = empty_matrix(mic.shape, np.complex64)
     bins, n = mic.shape[1], len(weights)
     channels, taps = far.shape[1] // bins, len(far) - len(mic) + 1
     h, inputs = complex_scratch(n), complex_scratch((TILE_FRAMES + taps) * channels)
@@ -32,3 +27,4 @@ def _subtract(far: np.ndarray, mic: np.ndarray, weights: np.ndarray, errors: np.
                 for k in range(np.uint64(n)):
                     error = multiply_add(error, h[k], inputs[start + k])
                 store(errors, t, column, error)
+    return errors

@@ -23,10 +23,8 @@ class SubbandLms(SubbandFilter):
 
     def adapt(self, band: Band, state: FilterState, variances: np.ndarray, run: Pass) -> None:
         steps = np.where(band.frozen, 0, self.parameters["step"]).astype(np.float32)
-        frames = (run.frames.start, run.frames.stop, run.frames.step)
-        lms_pass(
-            band.far, band.mic, variances, band.prior, steps, state.weights, run.errors, run.history, frames
-        )
+        written = state.weights, run.errors, run.history
+        lms_pass(band.far, band.mic, variances, band.prior, steps, *written, run.frames)
 
 
 @kernel

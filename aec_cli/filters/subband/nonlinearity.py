@@ -58,7 +58,6 @@ def _bend(samples: np.ndarray, knees: np.ndarray, terms: np.ndarray) -> np.ndarr
             odd = zero
             for k in range(len(KNEES)):
                 odd += terms[1 + k] * max(abs(x) - knees[k], zero)
-            bent[channel, n] = (
-                terms[0] * x + (odd if x > 0 else -odd) + terms[-1] * max(abs(x) - knees[0], zero)
-            )
+            even = terms[-1] * max(abs(x) - knees[0], zero)
+            bent[channel, n] = terms[0] * x + (odd if x > 0 else -odd) + even
     return bent

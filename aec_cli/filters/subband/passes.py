@@ -51,7 +51,7 @@ class FilterState:
 class Pass:
     """One run over some of a band's frames, and what it writes."""
 
-    frames: range
+    frames: tuple[int, int, int]  # as the arguments of a range, which a kernel cannot be given
     errors: np.ndarray
     history: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.complex64))
     pace: float = 1.0  # of the rule's usual readiness to follow a change
@@ -85,14 +85,14 @@ class SubbandFilter(ABC):
     def adapt(self, band: Band, state: FilterState, variances: np.ndarray, run: Pass) -> None:
         """Adapt slowly."""
 
-    def estimate_echo(self, band: Band, keep_history: bool = False, redoing: bool = False) -> np.ndarray:
+    def estimate_echo(self, band: Band, redoing: bool = False) -> np.ndarray:
         """`redoing` is for a second try at the same segment, which starts afresh."""
         state = None if redoing else self._carried_into(band)
         if state is not None and self.can_settle and self._has_settled(band, state):
-            errors = self._refine(band, state, keep_history)
+            errors = self._refine(band, state)
             self._settled_segments += 1
         else:
-            errors = self._learn(band, state, keep_history, redoing)
+            errors = self._learn(band, state, redoing)
             self._settled_segments = 0
         echo = follow_gain(band.mic, errors, band.floor, band.frozen)
         if not np.isfinite(echo.view(np.float32).sum()):  # a last resort: start afresh, harming nothing
@@ -100,45 +100,45 @@ class SubbandFilter(ABC):
             self.history[:], echo[:] = 0, 0
         return echo
 
-    def _learn(self, band: Band, state: FilterState | None, keep_history: bool, redoing: bool) -> np.ndarray:
+    def _learn(self, band: Band, state: FilterState | None, redoing: bool) -> np.ndarray:
         """The errors of a pass in each direction, blended."""
         forward, backward, afresh = np.empty_like(band.mic), _backward_over(band), True
         if state is not None:  # the room is known, and a short shadow filter is enough to show the outliers
             short = band.shortened(SHADOW_TAIL_SHARE)
             self.run_shadow(short, FilterState(state.weights[: len(short.prior)].copy()), backward)
             variances = self.variances(band, backward.errors)
-            self._forward(band, state, variances, forward, keep_history)
+            self._forward(band, state, variances, forward)
             afresh = _has_fallen_behind(band, forward, backward.errors)
         if state is None or afresh:
             state = FilterState(np.zeros_like(band.prior, np.complex64))
             self.run_shadow(band, state, backward)
             state.covariance = None
             variances = self.variances(band, backward.errors)
-            self._forward(band, state, variances, forward, keep_history)
+            self._forward(band, state, variances, forward)
         if afresh or not band.faint:
             variances = self.variances(band, blend(forward, backward.errors, band.floor))
         if redoing:  # the forward pass may have ended still sure of a room that has changed
             state.covariance = None
         self._backward(band, state, variances, backward.errors)
         if afresh:  # now the room is known from the first frame, as it is in other segments
-            self._forward(band, state, variances, forward, keep_history)
+            self._forward(band, state, variances, forward)
         return blend(forward, backward.errors, band.floor)
 
-    def _refine(self, band: Band, state: FilterState, keep_history: bool) -> np.ndarray:
+    def _refine(self, band: Band, state: FilterState) -> np.ndarray:
         """The errors in a room that stands still, where one slow pass beats two that expect a change."""
-        errors = held_errors(band, state.weights)
+        errors = held_errors(band.far, band.mic, state.weights)
         if self._settled_segments % REFINED_EVERY == 0:
-            self._forward(band, state, self.variances(band, errors), errors, keep_history, SETTLED_PACE)
+            self._forward(band, state, self.variances(band, errors), errors, SETTLED_PACE)
         else:
             self.weights = state.weights
-            self.history = np.tile(state.weights, (_history_length(band, keep_history), 1))
+            self.history = np.tile(state.weights, (_history_length(band), 1))
         self.snapshots = SNAPSHOTS * [state.weights.copy()]
         return errors
 
     def _has_settled(self, band: Band, state: FilterState) -> bool:
         """Whether, in a sample of the bins, the carried weights are nowhere worse than a shadow filter."""
         sample, weights = band.thinned(SAMPLED_BINS), state.weights[:, SAMPLED_BINS].copy()
-        held, shadow = held_errors(sample, weights), _backward_over(sample)
+        held, shadow = held_errors(sample.far, sample.mic, weights), _backward_over(sample)
         self.run_shadow(sample, FilterState(weights), shadow)
         held_power, shadow_power = (
             smooth(power(errors), BLEND_FRAMES, 1) + sample.floor for errors in (held, shadow.errors)
@@ -156,35 +156,28 @@ class SubbandFilter(ABC):
 
     def _backward(self, band: Band, state: FilterState, variances: np.ndarray, errors: np.ndarray) -> None:
         self.snapshots, late = [state.weights.copy()], 2 * len(band.mic) // 3
-        for frames in range(len(band.mic) - 1, late, -1), range(late, -1, -1):
+        for frames in (len(band.mic) - 1, late, -1), (late, -1, -1):
             self.adapt(band, state, variances, Pass(frames, errors))
             self.snapshots.append(state.weights.copy())
 
     def _forward(
-        self,
-        band: Band,
-        state: FilterState,
-        variances: np.ndarray,
-        errors: np.ndarray,
-        keep_history: bool,
-        pace: float = 1.0,
+        self, band: Band, state: FilterState, variances: np.ndarray, errors: np.ndarray, pace: float = 1.0
     ) -> None:
-        rows = _history_length(band, keep_history) * len(band.prior)
+        rows = _history_length(band) * len(band.prior)
         self.history = np.zeros((rows, band.mic.shape[1]), np.complex64)
-        self.adapt(band, state, variances, Pass(range(band.handover), errors, self.history, pace))
+        before, after = (0, band.handover, 1), (band.handover, len(band.mic), 1)
+        self.adapt(band, state, variances, Pass(before, errors, self.history, pace))
         self._carried = state.copy()
-        self.adapt(
-            band, state, variances, Pass(range(band.handover, len(band.mic)), errors, self.history, pace)
-        )
+        self.adapt(band, state, variances, Pass(after, errors, self.history, pace))
         self.weights = state.weights.copy()
 
 
-def _history_length(band: Band, keep_history: bool) -> int:
-    return -(-len(band.mic) // HISTORY_FRAMES) if keep_history else 0
+def _history_length(band: Band) -> int:
+    return -(-len(band.mic) // HISTORY_FRAMES) if band.is_traced else 0
 
 
 def _backward_over(band: Band) -> Pass:
-    return Pass(range(len(band.mic) - 1, -1, -1), np.empty_like(band.mic))
+    return Pass((len(band.mic) - 1, -1, -1), np.empty_like(band.mic))
 
 
 def _has_fallen_behind(band: Band, forward: np.ndarray, shadow_errors: np.ndarray) -> bool:
@@ -201,10 +194,11 @@ def _has_fallen_behind(band: Band, forward: np.ndarray, shadow_errors: np.ndarra
 
 def blend(first: np.ndarray, second: np.ndarray, floor: np.ndarray) -> np.ndarray:
     """Two passes' errors, weighted by the inverse fourth power of their local error power."""
-    first_power, second_power = (
-        smooth(power(errors), BLEND_FRAMES, BLEND_BINS) for errors in (first, second)
-    )
-    return _blend(first, second, first_power, second_power, floor)
+    return _blend(first, second, _local_power(first), _local_power(second), floor)
+
+
+def _local_power(errors: np.ndarray) -> np.ndarray:
+    return smooth(power(errors), BLEND_FRAMES, BLEND_BINS)
 
 
 @kernel
@@ -219,8 +213,7 @@ def _blend(
     for t in range(len(first)):
         for column in range(0, first.shape[1], WIDTH):
             least, a, b = load(floor, 0, column), load(first, t, column), load(second, t, column)
-            ratio = minimum(
-                (load(first_power, t, column) + least) / (load(second_power, t, column) + least), 1e3
-            )
+            a_power, b_power = load(first_power, t, column) + least, load(second_power, t, column) + least
+            ratio = minimum(a_power / b_power, 1e3)
             store(blended, t, column, b + (a - b) / (1 + ratio * ratio * ratio * ratio))
     return blended

@@ -37,17 +37,6 @@ def _recurse(
         state.covariance = np.zeros((len(rows) * (len(rows) + 1) // 2, band.prior.shape[1]), np.complex64)
         state.covariance[rows * (rows + 3) // 2] = band.prior
     variances[band.frozen] = FROZEN_VARIANCE
-    frames = (run.frames.start, run.frames.stop, run.frames.step)
-    learnt, written = (state.weights, state.covariance), (run.errors, run.history)
-    kalman_pass(
-        band.far,
-        band.mic,
-        variances,
-        band.prior,
-        *learnt,
-        *written,
-        frames,
-        change_rate,
-        recent_weight,
-        LEAST_INFORMATION,
-    )
+    given = band.far, band.mic, variances, band.prior
+    written = state.weights, state.covariance, run.errors, run.history
+    kalman_pass(*given, *written, run.frames, change_rate, recent_weight, LEAST_INFORMATION)

@@ -42,37 +42,37 @@ class TailEvidence:
         by_tap = np.einsum("wtlb,lb->wt", by_weight, far_powers)
         return cls(by_tap, _frame_powers(echo), _frame_powers(band.mic - echo))
 
+    def __add__(self, other: "TailEvidence") -> "TailEvidence":
+        return TailEvidence(self.by_tap + other.by_tap, self.echo + other.echo, self.error + other.error)
+
 
 class Tail:
     """The number of taps, revised after each try at a segment."""
 
     def __init__(self, usual_taps: int, most_taps: int) -> None:
-        self.taps = self.longest_taps = self._usual_taps = usual_taps
+        self.taps = self.usual_taps = usual_taps
         self._most_taps = most_taps
         self._least_taps = 0  # over any that proved too short, as each return to one costs a second try
         self._earlier_shares: list[float] = []
 
-    def revise(self, evidence: list[TailEvidence], gain_of: Callable[[int], float]) -> bool:
+    def revise(self, evidence: TailEvidence, gain_of: Callable[[int], float]) -> bool:
         """Whether the segment is worth doing again. `gain_of` tries so many taps on a few bins."""
-        tried_taps, shares = self.taps, error_shares(evidence)
-        self.taps = max(choose_taps(evidence, self._usual_taps, self._most_taps), self._least_taps)
-        hall_taps = min(2 * self._usual_taps, self._most_taps)
+        tried_taps, shares = self.taps, error_shares(evidence.echo, evidence.error)
+        self.taps = max(choose_taps(evidence, self.usual_taps, self._most_taps), self._least_taps)
+        hall_taps = min(2 * self.usual_taps, self._most_taps)
         may_be_a_hall = max(tried_taps, self.taps) < hall_taps and is_upset(shares, self._earlier_shares)
         if may_be_a_hall and gain_of(hall_taps) > WORTHWHILE_RATIO:
             self.taps = hall_taps
-        self.longest_taps = max(self.longest_taps, self.taps)
         if self.taps > tried_taps:
-            self._least_taps = min(tried_taps + 1, self._usual_taps)
+            self._least_taps = min(tried_taps + 1, self.usual_taps)
             return True
         self._earlier_shares = shares
         return False
 
 
-def choose_taps(evidence: list[TailEvidence], usual_taps: int, most_taps: int) -> int:
+def choose_taps(evidence: TailEvidence, usual_taps: int, most_taps: int) -> int:
     """More where the last taps limit the filter, and fewer where they hold next to nothing."""
-    by_tap = np.sum([each.by_tap for each in evidence], axis=0).max(axis=0)
-    echo = np.sum([each.echo for each in evidence], axis=0)
-    error = np.sum([each.error for each in evidence], axis=0)
+    by_tap, echo, error = evidence.by_tap.max(axis=0), evidence.echo, evidence.error
     taps, shows_error = len(by_tap), echo > ECHO_FRAME_SHARE * echo.mean()
     if not shows_error.any():
         return taps
@@ -90,10 +90,8 @@ def choose_taps(evidence: list[TailEvidence], usual_taps: int, most_taps: int) -
     return taps
 
 
-def error_shares(evidence: list[TailEvidence]) -> list[float]:
+def error_shares(echo: np.ndarray, error: np.ndarray) -> list[float]:
     """The least error over the recent echo, in each third of the segment that has some."""
-    echo = np.sum([each.echo for each in evidence], axis=0)
-    error = np.sum([each.error for each in evidence], axis=0)
     recent = np.convolve(echo, (1 - RINGING_KEPT) * RINGING_KEPT ** np.arange(32))[: len(echo)]
     shares = []
     for third in np.array_split(np.arange(len(echo)), 3):
@@ -110,12 +108,9 @@ def is_upset(shares: list[float], earlier: list[float]) -> bool:
 
 def gain_in_worst_third(mic: np.ndarray, echo: np.ndarray, better_echo: np.ndarray) -> float:
     """How many times lower the usual error is with `better_echo`, in the third where it was highest."""
-    ratios = []
-    for each in echo, better_echo:
-        evidence = TailEvidence(np.zeros((0, 0)), _frame_powers(echo), _frame_powers(mic - each))
-        ratios.append(error_shares([evidence]) or [1.0])
-    worst = int(np.argmax(ratios[0]))
-    return ratios[0][worst] / (ratios[1][worst] + 1e-30)
+    echo_powers = _frame_powers(echo)
+    before, after = (error_shares(echo_powers, _frame_powers(mic - each)) for each in (echo, better_echo))
+    return max(before) / (after[np.argmax(before)] + 1e-30) if before else 1.0
 
 
 def _frame_powers(spectra: np.ndarray) -> np.ndarray:

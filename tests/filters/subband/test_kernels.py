@@ -5,7 +5,6 @@ import pytest
 from scipy.ndimage import uniform_filter
 
 from aec_cli.dsp.stft import istft, stft
-from aec_cli.filters.subband.band import Band
 from aec_cli.filters.subband.compressor import Compressor
 from aec_cli.filters.subband.entropy import error_variances
 from aec_cli.filters.subband.gain import follow_gain
@@ -67,9 +66,8 @@ def test_kalman_pass_is_the_recursion(channels, order):
 def test_held_weights_leave_the_microphone_less_their_convolution_with_the_far_end(channels, frames):
     far, mic, _, prior = problem(channels, frames)
     weights = noise(np.random.default_rng(frames), *prior.shape)
-    band = Band(far.reshape(len(far), -1), mic, np.zeros(frames, bool), prior, prior[:1], 0, False)
     echo = [np.sum(weights * far[t : t + TAPS][::-1].reshape(-1, BINS), axis=0) for t in range(frames)]
-    np.testing.assert_allclose(held_errors(band, weights), mic - echo, atol=1e-4)
+    np.testing.assert_allclose(held_errors(far.reshape(len(far), -1), mic, weights), mic - echo, atol=1e-4)
 
 
 def test_covariance_stays_bounded_through_an_hour_of_silence():

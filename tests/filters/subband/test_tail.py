@@ -50,7 +50,7 @@ def test_a_small_room_loses_nothing_by_its_shorter_tail():
 def test_the_choice_follows_the_decay_and_the_error(taps, decay_db, error_db, expected):
     by_tap = 10 ** (-decay_db * np.arange(taps) / 10)
     evidence = TailEvidence(by_tap[None] / by_tap.sum(), np.ones(9), np.full(9, 10 ** (error_db / 10)))
-    assert choose_taps([evidence], usual_taps=14, most_taps=63) == expected
+    assert choose_taps(evidence, usual_taps=14, most_taps=63) == expected
 
 
 def test_a_room_that_stays_the_same_soon_needs_no_second_tries():
@@ -62,7 +62,7 @@ def test_a_room_that_stays_the_same_soon_needs_no_second_tries():
             evidence = TailEvidence(
                 by_tap[None] / by_tap.sum(), np.ones(9), np.full(9, 10 ** (error_db / 10))
             )
-            second_tries.append(tail.revise([evidence], gain_of=lambda taps: 1.0))
+            second_tries.append(tail.revise(evidence, gain_of=lambda taps: 1.0))
         assert not any(second_tries[10:]), (decay_db, error_db)
 
 
@@ -75,6 +75,6 @@ def test_a_tail_that_was_shortened_is_not_found_too_short_by_the_same_room():
         for settled_db in np.linspace(0, 3, 6):  # the error falls as the filter settles
             error = np.full(9, 10 ** ((error_db - settled_db) / 10))
             evidence = TailEvidence(room[None, : tail.taps], np.ones(9), error)
-            assert not tail.revise([evidence], gain_of=lambda taps: 1.0), (decay_db, error_db)
+            assert not tail.revise(evidence, gain_of=lambda taps: 1.0), (decay_db, error_db)
         shortened += tail.taps < 14
     assert shortened > 50
