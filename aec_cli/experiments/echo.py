@@ -9,7 +9,7 @@ from aec_cli.experiments import noises, speech
 from aec_cli.experiments.ensemble import decibels
 from aec_cli.experiments.outcome import Column, ExperimentResult, Line, Panel, curve
 from aec_cli.experiments.parallel import in_parallel
-from aec_cli.filters.time_domain import create_filter
+from aec_cli.filters.time_domain.creation import create_filter
 from aec_cli.runtime.progress import Progress
 from aec_cli.settings import Settings
 

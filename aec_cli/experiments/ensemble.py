@@ -8,7 +8,7 @@ import numpy as np
 
 from aec_cli.algorithms import implementation
 from aec_cli.experiments.noises import NOISES
-from aec_cli.filters.time_domain import TimeDomainFilter
+from aec_cli.filters.time_domain.base import TimeDomainFilter
 
 TAPS = 10
 WINDOW = 10

@@ -1,7 +1,7 @@
 """What the sample-by-sample filters share: the input history, the weights and the check on the errors."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -29,19 +29,16 @@ class TimeDomainFilter(ABC):
         self._weights = np.zeros(self._taps * channels)
         self._history = np.zeros((self._taps - 1 + extra_history) * channels)
         self._samples_seen = 0
-        self._watch = DivergenceWatch()
+        self._watch = DivergenceWatch(np.zeros(0))
 
     @classmethod
     @abstractmethod
     def choose_parameters(cls, given: Parameters, calibration: Calibration) -> Parameters:
         """`given`, with every value that it lacks chosen from the calibration excerpt."""
 
-    @classmethod
-    def fitted_to(cls, given: Parameters, calibration: Calibration) -> Self:
-        """A fresh filter for the recording that the excerpt comes from."""
-        adaptive = cls(cls.choose_parameters(given, calibration), calibration.channels)
-        adaptive._watch = DivergenceWatch(calibration.mic)
-        return adaptive
+    def calibrate(self, given: Parameters, calibration: Calibration) -> None:
+        """Ready a fresh filter for the recording that the excerpt comes from."""
+        self._watch = DivergenceWatch(calibration.mic)
 
     @property
     def weights(self) -> np.ndarray:
@@ -59,10 +56,8 @@ class TimeDomainFilter(ABC):
         """`process` for callers to whom divergence is a result: the errors may be huge, or not finite."""
         count = len(mic_block)
         if far_block.shape != (count, self._channels) or mic_block.ndim != 1:  # kernels check no bounds
-            raise ValueError(
-                f"Expected blocks of (n, {self._channels}) and (n,), "
-                f"not {far_block.shape} and {mic_block.shape}."
-            )
+            shapes = f"{far_block.shape} and {mic_block.shape}"
+            raise ValueError(f"Expected blocks of (n, {self._channels}) and (n,), not {shapes}.")
         inputs = np.concatenate((self._history, far_block.ravel()), dtype=np.float64)
         errors = np.array(mic_block, dtype=np.float64)
         self._adapt(inputs, errors)
@@ -78,8 +73,5 @@ class TimeDomainFilter(ABC):
         return self._weights
 
     def _divergence_advice(self) -> str:
-        return sentence(
-            f"with a step size of {self.parameters['step']:.6g}; try a smaller ",
-            option("step"),
-            ", or leave it out to have one chosen",
-        )
+        fault = f"with a step size of {self.parameters['step']:.6g}"
+        return sentence(fault, "; try a smaller ", option("step"), ", or leave it out to have one chosen")

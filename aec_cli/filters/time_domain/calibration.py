@@ -20,7 +20,7 @@ class Calibration:
         self.taps = taps
         self.channels = self.far.shape[1]
 
-        far_squares = np.sum(self.far**2, axis=1)
+        self._far_squares = far_squares = np.sum(self.far**2, axis=1)
         far_power, mic_power = _mean(far_squares), _mean(self.mic**2)
         self.is_silent = min(far_power, mic_power) < SILENT_POWER
         self.far_power = _first_audible(far_power, peak_far_power or 0.0, mic_power)  # all channels
@@ -34,7 +34,7 @@ class Calibration:
 
     def liveliest(self, samples: int) -> tuple[np.ndarray, np.ndarray]:
         """The `samples` of far and mic in which the far end has most energy, or all that there are."""
-        stop = int(np.argmax(_sliding_sums(np.sum(self.far**2, axis=1), samples))) + 1
+        stop = int(np.argmax(_sliding_sums(self._far_squares, samples))) + 1
         start = max(stop - samples, 0)
         return self.far[start : start + samples], self.mic[start : start + samples]
 

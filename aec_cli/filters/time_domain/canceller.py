@@ -5,7 +5,7 @@ import numpy as np
 from aec_cli.dsp.segments import Excerpt, Segment
 from aec_cli.dsp.source import loudest_stretch
 from aec_cli.filters.canceller import EchoPath, Signals, Tracing
-from aec_cli.filters.time_domain import choose_taps, create_filter
+from aec_cli.filters.time_domain.creation import choose_taps, create_filter
 from aec_cli.runtime.thread_pool import ThreadPool
 from aec_cli.settings import Settings
 
@@ -59,8 +59,7 @@ class TimeDomainCanceller:
 
     def _read(self, start: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         played = self._far.read(start + self._lead, count, np.float64)
-        heard = self._mic.read(start, count, np.float64).T
-        return played, heard
+        return played, self._mic.read(start, count, np.float64).T
 
     def _advance(self, count: int) -> np.ndarray:
         if self._tracing and self._done / self._mic.rate >= self._traced_s:

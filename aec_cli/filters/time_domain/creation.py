@@ -52,4 +52,7 @@ def create_filter(
         if (value := getattr(settings, name)) is not None
     }
     kind: type[TimeDomainFilter] = implementation("time", settings.algorithm)
-    return kind.fitted_to(given | {"taps": int(taps)}, Calibration(far, mic, taps, peak_far_power))
+    calibration = Calibration(far, mic, taps, peak_far_power)
+    adaptive = kind(kind.choose_parameters(given | {"taps": int(taps)}, calibration), calibration.channels)
+    adaptive.calibrate(given, calibration)
+    return adaptive

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from aec_cli.dsp.slices import slice_products
+
 FRAME_SAMPLES = 1024
 # A frame's error energy over that of the microphone's loudest frame. Lower, and the overshoot after a
 # change of room stops a sound run; higher, and a burst that would hurt the ears gets through.
@@ -17,11 +19,9 @@ class DivergenceWatch:
     `excerpt` tells it how loud the microphone will get, so that a hushed opening is no yardstick.
     """
 
-    def __init__(self, excerpt: np.ndarray | None = None) -> None:
-        self._loudest_frame = self._excerpt_energy = 0.0
-        if excerpt is not None and len(excerpt):
-            frames = np.add.reduceat(excerpt**2, np.arange(0, len(excerpt), FRAME_SAMPLES))
-            self._loudest_frame, self._excerpt_energy = frames.max(), frames.sum()
+    def __init__(self, excerpt: np.ndarray) -> None:
+        frames = slice_products(excerpt, excerpt, FRAME_SAMPLES)
+        self._loudest_frame, self._excerpt_energy = frames.max(initial=0), frames.sum()
         self._open_frame = np.zeros((2, 0))  # squares of the microphone and of the errors
         self._totals = np.zeros((2, 1))
 

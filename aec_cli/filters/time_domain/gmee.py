@@ -42,20 +42,15 @@ class Gmee(TimeDomainFilter):
         for alpha in [given["alpha"]] if "alpha" in given else ALPHAS:
             unit_gain = gain_per_step(alpha, beta, window)
             step = largest_gain / unit_gain if unit_gain else math.inf
-            candidates.append({"step": step, "alpha": alpha, "beta": beta, "window": window} | given)
+            candidates.append({"step": step, "alpha": alpha, "beta": beta, "window": window})
         return with_best_step(cls, candidates, given, calibration)
 
     def _adapt(self, inputs: np.ndarray, signal: np.ndarray) -> None:
+        state = self._weights, self._pending, self._window_errors, self._correlations, self._gram
+        alpha, beta = float(self.parameters["alpha"]), float(self.parameters["beta"])
+        gamma = float(self.parameters.get("gamma", gmee_kernel.UNQUANTISED))
         self._code_words_used += gmee_kernel.adapt(
-            inputs,
-            signal,
-            self._channels,
-            self._samples_seen,
-            (self._weights, self._pending, self._window_errors, self._correlations, self._gram),
-            self._gain,
-            float(self.parameters["alpha"]),
-            float(self.parameters["beta"]),
-            float(self.parameters.get("gamma", gmee_kernel.UNQUANTISED)),
+            inputs, signal, self._channels, self._samples_seen, state, self._gain, alpha, beta, gamma
         )
 
     def _current_weights(self) -> np.ndarray:
@@ -72,9 +67,8 @@ class Qgmee(Gmee):
 
     @classmethod
     def choose_parameters(cls, given: Parameters, calibration: Calibration) -> Parameters:
-        return super().choose_parameters(
-            {"gamma": THRESHOLD_IN_MIC_RMS * calibration.mic_rms} | given, calibration
-        )
+        gamma = THRESHOLD_IN_MIC_RMS * calibration.mic_rms
+        return super().choose_parameters({"gamma": gamma} | given, calibration)
 
     @property
     def mean_code_words(self) -> float:

@@ -1,7 +1,7 @@
 """The paper's baselines that follow the gradient of one error at a time: LMS, LMF and GMCC."""
 
 import math
-from typing import Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -23,51 +23,43 @@ GMCC_WIDTH_IN_MIC_RMS = 4.0  # β: narrower takes a loud echo for an outlier; wi
 class _Gradient(TimeDomainFilter):
     """All three are w += η·exp(−|e/β|^α)·|e|^(α−1)·sign(e)·u; an infinite β removes the exponential."""
 
+    _fixed_shape: ClassVar[Parameters] = {}  # α and β, where they are no options
     _limit_overshoot = False
 
-    @classmethod
-    def fitted_to(cls, given: Parameters, calibration: Calibration) -> Self:
-        adaptive = super().fitted_to(given, calibration)
+    def calibrate(self, given: Parameters, calibration: Calibration) -> None:
+        super().calibrate(given, calibration)
         # No excerpt foretells every peak, and a step that the user never chose must not run away.
-        adaptive._limit_overshoot = "step" not in given
-        return adaptive
-
-    def _shape(self) -> tuple[float, float]:
-        """α and β."""
-        return float(self.parameters["alpha"]), float(self.parameters["beta"])
+        self._limit_overshoot = "step" not in given
 
     def _adapt(self, inputs: np.ndarray, signal: np.ndarray) -> None:
-        step = float(self.parameters["step"])
-        _adapt(inputs, signal, self._channels, self._weights, step, *self._shape(), self._limit_overshoot)
+        values = self.parameters | self._fixed_shape
+        step, alpha, beta = float(values["step"]), float(values["alpha"]), float(values["beta"])
+        _adapt(inputs, signal, self._channels, self._weights, step, alpha, beta, self._limit_overshoot)
 
 
 class Lms(_Gradient):
     """w += η·e·u"""
 
     title = "LMS"
+    _fixed_shape: ClassVar[Parameters] = {"alpha": 2.0, "beta": math.inf}
 
     @classmethod
     def choose_parameters(cls, given: Parameters, calibration: Calibration) -> Parameters:
         step = LARGEST_REACH / calibration.peak_input_energy
-        return with_best_step(cls, [{"step": step} | given], given, calibration)
-
-    def _shape(self) -> tuple[float, float]:
-        return 2.0, math.inf
+        return with_best_step(cls, [{"step": step}], given, calibration)
 
 
 class Lmf(_Gradient):
     """w += η·e³·u"""
 
     title = "LMF"
+    _fixed_shape: ClassVar[Parameters] = {"alpha": 4.0, "beta": math.inf}
 
     @classmethod
     def choose_parameters(cls, given: Parameters, calibration: Calibration) -> Parameters:
         largest_squared_error = calibration.mic_peak**2 * calibration.headroom
         step = LARGEST_LMF_REACH / (calibration.peak_input_energy * largest_squared_error)
-        return with_best_step(cls, [{"step": step} | given], given, calibration)
-
-    def _shape(self) -> tuple[float, float]:
-        return 4.0, math.inf
+        return with_best_step(cls, [{"step": step}], given, calibration)
 
 
 class Gmcc(_Gradient):
@@ -82,7 +74,7 @@ class Gmcc(_Gradient):
         for alpha in [given["alpha"]] if "alpha" in given else GMCC_ALPHAS:
             with np.errstate(over="ignore"):
                 step = float(LARGEST_REACH / calibration.peak_input_energy * np.float64(beta) ** (2 - alpha))
-            candidates.append({"step": step, "alpha": alpha, "beta": beta} | given)
+            candidates.append({"step": step, "alpha": alpha, "beta": beta})
         return with_best_step(cls, candidates, given, calibration)
 
 

@@ -1,13 +1,11 @@
 """Recursive least squares with a forgetting factor."""
 
 import math
-from typing import Self
 
 import numpy as np
 
 from aec_cli.filters.time_domain.base import Parameters, TimeDomainFilter
 from aec_cli.filters.time_domain.calibration import Calibration
-from aec_cli.filters.time_domain.divergence import DivergenceWatch
 from aec_cli.runtime.kernels import inlined, kernel
 from aec_cli.wording import option, sentence
 
@@ -28,18 +26,15 @@ class Rls(TimeDomainFilter):
 
     title = "RLS"
 
-    def __init__(
-        self, parameters: Parameters, channels: int = 1, initial_p: float = 1.0, limit_windup: bool = False
-    ) -> None:
+    def __init__(self, parameters: Parameters, channels: int = 1) -> None:
         super().__init__(parameters, channels)
         size = len(self._weights)
-        self._initial_p = initial_p
-        self._largest_p = WINDUP_LIMIT * initial_p if limit_windup else math.inf
+        self._initial_p, self._largest_p = 1.0, math.inf
         # P is symmetric. Keeping only its lower triangle, row after row, halves the work and removes the
         # asymmetric rounding error that makes the textbook recursion blow up.
         # Each update of P waits for the next sample's pass: P = (triangle − owed·owedᵀ) / λ.
         self._triangle = np.zeros(size * (size + 1) // 2)
-        self._triangle[np.cumsum(np.arange(1, size + 1)) - 1] = initial_p * parameters["forgetting"]
+        self._triangle[np.cumsum(np.arange(1, size + 1)) - 1] = parameters["forgetting"]
         self._owed = np.zeros(size)
 
     @classmethod
@@ -47,28 +42,17 @@ class Rls(TimeDomainFilter):
         memory_samples = max(MEMORY_LENGTHS * calibration.taps * calibration.channels, MIN_MEMORY_SAMPLES)
         return {"forgetting": 1 - 1 / memory_samples} | given
 
-    @classmethod
-    def fitted_to(cls, given: Parameters, calibration: Calibration) -> Self:
-        adaptive = cls(
-            cls.choose_parameters(given, calibration),
-            calibration.channels,
-            initial_p=1 / (REGULARISATION * calibration.taps * calibration.far_power),
-            limit_windup="forgetting" not in given,
-        )
-        adaptive._watch = DivergenceWatch(calibration.mic)
-        return adaptive
+    def calibrate(self, given: Parameters, calibration: Calibration) -> None:
+        super().calibrate(given, calibration)
+        self._initial_p = 1 / (REGULARISATION * calibration.taps * calibration.far_power)
+        self._triangle *= self._initial_p
+        if "forgetting" not in given:
+            self._largest_p = WINDUP_LIMIT * self._initial_p
 
     def _adapt(self, inputs: np.ndarray, signal: np.ndarray) -> None:
-        _adapt(
-            inputs,
-            signal,
-            self._channels,
-            self._samples_seen,
-            (self._weights, self._triangle, self._owed),
-            float(self.parameters["forgetting"]),
-            self._initial_p,
-            self._largest_p,
-        )
+        state = self._weights, self._triangle, self._owed
+        tuning = float(self.parameters["forgetting"]), self._initial_p, self._largest_p
+        _adapt(inputs, signal, self._channels, self._samples_seen, state, *tuning)
 
     def _divergence_advice(self) -> str:
         return sentence(

@@ -24,22 +24,17 @@ def with_best_step(
 ) -> Parameters:
     """The candidate that does best on the excerpt, with its step lowered for as long as that helps.
 
-    Each candidate is complete, and holds the largest step that is safe for it. A step in `given` is
-    never changed, and goes with the first candidate. A silent excerpt gets the last, which should be the
-    one that depends least on the level.
+    Each candidate holds the largest step that is safe for it, and the other values that `given` lacks.
+    A step in `given` is never changed, and goes with the first candidate. A silent excerpt gets the last,
+    which should be the one that depends least on the level.
     """
+    candidates = [candidate | given for candidate in candidates]
     if "step" in given:
-        return candidates[0] | given
+        return candidates[0]
     if not all(0 < candidate["step"] < math.inf for candidate in candidates):
-        raise SettingsError(
-            sentence(
-                "No step size suits this ",
-                option("alpha"),
-                " and ",
-                option("beta"),
-                " at these signals' level; try values nearer to the automatic ones.",
-            )
-        )
+        shape = sentence(option("alpha"), " and ", option("beta"))
+        advice = " at these signals' level; try values nearer to the automatic ones."
+        raise SettingsError(sentence("No step size suits this ", shape, advice))
     if calibration.is_silent:
         return _on_rung(candidates[-1], UNJUDGED_RUNG)
     far, mic = calibration.liveliest(TRIAL_SAMPLES)

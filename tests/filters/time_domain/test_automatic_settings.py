@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from aec_cli.algorithms import ALGORITHMS
 from aec_cli.errors import AecError, SettingsError
-from aec_cli.filters.time_domain import choose_taps, create_filter
+from aec_cli.filters.time_domain.creation import choose_taps, create_filter
 from aec_cli.settings import Settings
 
 NAMES = tuple(ALGORITHMS["time"])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from aec_cli.filters.time_domain import create_filter
+from aec_cli.filters.time_domain.creation import create_filter
 from aec_cli.settings import Settings
 
 CASES = [
