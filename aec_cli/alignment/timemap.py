@@ -67,12 +67,11 @@ class TimeMap:
     def without(self, spans_s: Sequence[tuple[float, float]]) -> "TimeMap":
         """With gaps at those times, for reading only: it need not reach from −∞ to ∞."""
         edges_s = [-math.inf, *(edge for span in spans_s for edge in span), math.inf]
-        pieces = []
-        for start_s, end_s in zip(edges_s[::2], edges_s[1::2], strict=True):
-            for piece in self.pieces:
-                pieces.append(
-                    replace(piece, start_s=max(start_s, piece.start_s), end_s=min(end_s, piece.end_s))
-                )
+        pieces = (
+            replace(piece, start_s=max(start_s, piece.start_s), end_s=min(end_s, piece.end_s))
+            for start_s, end_s in zip(edges_s[::2], edges_s[1::2], strict=True)
+            for piece in self.pieces
+        )
         return TimeMap(tuple(piece for piece in pieces if piece.start_s < piece.end_s))
 
     def mean_drift(self, duration_s: float) -> float:
@@ -80,9 +79,8 @@ class TimeMap:
         return float(np.average([piece.drift for piece in self.pieces], weights=spans_s))
 
     def gaps_s(self) -> list[tuple[float, float]]:
-        return [
-            (a.end_s, b.start_s) for a, b in pairwise(self.pieces) if b.start_s - a.end_s > REPORTED_JUMP_S
-        ]
+        between_s = ((before.end_s, after.start_s) for before, after in pairwise(self.pieces))
+        return [(start_s, end_s) for start_s, end_s in between_s if end_s - start_s > REPORTED_JUMP_S]
 
     def jumps(self) -> tuple[Jump, ...]:
         """A change of rate is none."""

@@ -41,8 +41,7 @@ class Survey:
 
     def loud_before_s(self, time_s: float) -> float:
         """For how long it is plainly heard before that time."""
-        before = self.slice_powers[: max(0, round(time_s / SLICE_S))]
-        return float(np.count_nonzero(before > LOUD_SHARE * self.slice_powers.mean())) * SLICE_S
+        return float(self._loud_slices().searchsorted(round(time_s / SLICE_S))) * SLICE_S
 
     def sounding_outside_s(self, start_s: float, end_s: float) -> tuple[float, float]:
         """For how long it is anything but silent before that span, and after it."""
@@ -51,11 +50,9 @@ class Survey:
 
     def is_loud_at(self, times_s: np.ndarray, length_s: float) -> np.ndarray:
         """Whether it is plainly heard in the stretch around each time."""
-        starts, stops = (
-            np.clip((times_s + side * length_s / 2) // SLICE_S, 0, len(self.slice_powers)) for side in (-1, 1)
-        )
-        so_far = np.concatenate([[0], np.cumsum(self.slice_powers > LOUD_SHARE * self.slice_powers.mean())])
-        return so_far[stops.astype(int)] > so_far[starts.astype(int)]
+        edges = [(times_s + side * length_s / 2) // SLICE_S for side in (-1, 1)]
+        before_start, before_stop = self._loud_slices().searchsorted(edges)
+        return before_stop > before_start
 
     def longest_silence_s(self) -> float:
         """Before its last sound."""
@@ -63,6 +60,9 @@ class Survey:
 
     def _sounding_slices(self) -> np.ndarray:
         return np.flatnonzero(self.slice_powers > SILENT_SHARE * self.slice_powers.mean())
+
+    def _loud_slices(self) -> np.ndarray:
+        return np.flatnonzero(self.slice_powers > LOUD_SHARE * self.slice_powers.mean())
 
     def distinct_channels(self) -> list[int]:
         """The channels that are neither silent nor a mix of others; at least one."""

@@ -16,18 +16,9 @@ def power(spectra: np.ndarray) -> np.ndarray:
     return result
 
 
-def summed_power(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Each bin's power, summed with a weight for each frame, as (1, bins)."""
-    sums = np.zeros((1, spectra.shape[1]), np.float32)
-    _add_power(spectra, weights, sums)
-    return sums
-
-
-@kernel
-def _add_power(spectra: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
-    for t in range(len(spectra)):
-        for column in range(0, spectra.shape[1], WIDTH):
-            store(sums, 0, column, load(sums, 0, column) + weights[t] * lanes.power(load(spectra, t, column)))
+def frame_powers(spectra: np.ndarray) -> np.ndarray:
+    """Each frame's power, summed over its bins."""
+    return np.vecdot(spectra, spectra).real
 
 
 def smooth(values: np.ndarray, frames: int, bins: int) -> np.ndarray:

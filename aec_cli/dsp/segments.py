@@ -67,10 +67,9 @@ def plan_segments(frames: int, rate: int, tail_s: float) -> list[Segment]:
     back, ahead = (hop * round(seconds / HOP_S) for seconds in (LOOK_BACK_S + tail_s, LOOK_AHEAD_S))
     hops, count = -(-frames // hop), math.ceil(frames / rate / SEGMENT_S)
     edges = [hop * (hops * k // count) for k in range(count + 1)]
+    last_end = edges[-1] + OVERLAP * hop
     return [
-        Segment(
-            start - back, start, min(stop, frames), min(stop + ahead, edges[-1] + OVERLAP * hop), stop - back
-        )
+        Segment(start - back, start, min(stop, frames), min(stop + ahead, last_end), stop - back)
         for start, stop in pairwise(edges)
     ]
 
@@ -87,11 +86,9 @@ def read_excerpt(
     played, far_still = _centred(far, segment)
     heard, mic_still = _centred(mic, segment)
     hop = fast_hop(HOP_S, mic.rate)
-    hops = np.arange(segment.first // hop, segment.first // hop + heard.shape[1] // hop + 1)
-    own_talk_states = (
-        np.full(len(hops), TalkState.OTHERS) if talk_states is None else talk_states.take(hops, mode="clip")
-    )
-    return Excerpt(segment, played, heard, np.logical_and.reduce(far_still), mic_still, own_talk_states)
+    hops = segment.first // hop + np.arange(heard.shape[1] // hop + 1)
+    states = np.take([TalkState.OTHERS] if talk_states is None else talk_states, hops, mode="clip")
+    return Excerpt(segment, played, heard, np.logical_and.reduce(far_still), mic_still, states)
 
 
 def _centred(source: Source, segment: Segment) -> tuple[np.ndarray, np.ndarray]:

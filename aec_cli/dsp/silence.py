@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from aec_cli.dsp.slices import runs_of
+
 ROUNDING = 1e-6  # resampling disturbs a constant offset by less than this share
 
 
@@ -11,18 +13,12 @@ def still_samples(samples: np.ndarray, shortest_run: int) -> np.ndarray:
     # Such a run must hold three neighbours among every (shortest_run // 3)th sample, which sound seldom does.
     stride = max(1, shortest_run // 3)
     repeats = _repeats(samples[::stride])
-    for first, stop in _runs(repeats, min(2, shortest_run - 1)):
+    for first, stop in runs_of(repeats, min(2, shortest_run - 1)):
         low = max(0, (first - 1) * stride)
-        for start, end in _runs(_repeats(samples[low : (stop + 1) * stride]), shortest_run - 1):
+        for start, end in runs_of(_repeats(samples[low : (stop + 1) * stride]), shortest_run - 1):
             still[low + start : low + end + 1] = True
     return still
 
 
 def _repeats(samples: np.ndarray) -> np.ndarray:
     return np.abs(np.diff(samples)) <= ROUNDING * np.abs(samples[1:])
-
-
-def _runs(flags: np.ndarray, shortest: int) -> list[list[int]]:
-    """The start and stop of each run of true flags that is long enough."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-    return edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()

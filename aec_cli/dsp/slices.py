@@ -19,6 +19,12 @@ def widened(flags: np.ndarray, before: int, after: int) -> np.ndarray:
     return np.convolve(flags, np.ones(before + 1 + after))[before : before + len(flags)] > 0
 
 
+def runs_of(flags: np.ndarray, shortest: int = 1) -> list[list[int]]:
+    """The start and stop of each run of true flags that is long enough."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    return edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()
+
+
 def scale_slices(samples: np.ndarray, at_edges: np.ndarray, size: int) -> None:
     """In place, by a gain that runs straight from each slice's edge to the next."""
     (changed,) = np.nonzero(np.minimum(at_edges[:-1], at_edges[1:]) < 1)

@@ -96,13 +96,8 @@ class Difference:
     """One source less others, which have its clock and its channels."""
 
     def __init__(self, whole: Source, parts: Sequence[Source]) -> None:
-        self.name, self.rate, self.channels, self.frames = (
-            whole.name,
-            whole.rate,
-            whole.channels,
-            whole.frames,
-        )
-        self._whole, self._parts = whole, parts
+        self.name, self.rate, self.frames = whole.name, whole.rate, whole.frames
+        self.channels, self._whole, self._parts = whole.channels, whole, parts
 
     def read(self, start: int, count: int, dtype: DTypeLike = np.float32) -> np.ndarray:
         def read_inside(first: int, stop: int) -> np.ndarray:

@@ -22,11 +22,7 @@ FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 # No kernel is called from C, and a wrapper for that would be compiled with each.
 OPTIONS: dict[str, Any] = {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Files whose code or constants are compiled into other files' kernels.
-INLINED_ELSEWHERE = (
-    "runtime/kernels.py",
-    "runtime/lanes/*.py",
-    "filters/subband/band.py",
-)
+INLINED_ELSEWHERE = ("runtime/kernels.py", "runtime/lanes/*.py", "filters/subband/band.py")
 
 _compiling = event.TimingListener()
 event.register("numba:compiler_lock", _compiling)
@@ -58,14 +54,11 @@ def work_clock_s() -> float:
 
 def on_first_compile(notify: Callable[[], None]) -> AbstractContextManager[object]:
     """Within this context, call `notify` once if a kernel has to be compiled instead of loaded."""
+    notify_once = cache(notify)
 
     class Listener(event.Listener):
-        told = False
-
         def on_start(self, _: object) -> None:
-            if not self.told:
-                self.told = True
-                notify()
+            notify_once()
 
         def on_end(self, _: object) -> None:
             pass
@@ -78,12 +71,9 @@ class _OptionalCache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         try:
-            if hasattr(self, "_load_overload"):
-                # numba would first import every implementation that it has: 0.3 s, of use only in compiling.
-                rtsys.initialize(target_context)
-                loaded = self._load_overload(signature, target_context)
-            else:
-                loaded = super().load_overload(signature, target_context)
+            # numba would first import every implementation that it has: 0.3 s, of use only in compiling.
+            rtsys.initialize(target_context)
+            loaded = self._load_overload(signature, target_context)
             # Processes that save at once can leave an index that points at another signature's code.
             return loaded if loaded is not None and loaded.signature.args == tuple(signature) else None
         except Exception:
@@ -98,10 +88,9 @@ class _OptionalCache(caching.FunctionCache):
 
 @cache
 def _cache_folder() -> Path | None:
-    parent = os.environ.get("NUMBA_CACHE_DIR")
-    folder = (
-        Path(parent, "gmee-aec") if parent else user_cache_path("gmee-aec", False)
-    ) / _kernel_fingerprint()
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    parent = Path(chosen, "gmee-aec") if chosen else user_cache_path("gmee-aec", False)
+    folder = parent / _kernel_fingerprint()
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     return folder if os.access(folder, os.W_OK) else None

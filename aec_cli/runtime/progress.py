@@ -10,14 +10,10 @@ class Progress:
     ) -> None:
         self._notify, self._low, self._high = notify, low, high
 
-    def part(self, low: float, high: float) -> "Progress":
-        """The progress of a step that fills that part of this one."""
-        return Progress(self._notify, self._share(low), self._share(high))
-
     def split(self, work: Sequence[float]) -> list["Progress"]:
         """The progress of each of several steps, which take these amounts of work."""
-        shares = [0.0, *(done / sum(work) for done in accumulate(work))]
-        return [self.part(low, high) for low, high in pairwise(shares)]
+        edges = [self._low, *(self._share(done / sum(work)) for done in accumulate(work))]
+        return [Progress(self._notify, low, high) for low, high in pairwise(edges)]
 
     def reach(self, share: float) -> None:
         if self._notify is not None:

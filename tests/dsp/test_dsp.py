@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import uniform_filter
 from scipy.signal import lfilter
 
-from aec_cli.dsp.maps import decay, geometric_mean_power, power, smooth, summed_power
+from aec_cli.dsp.maps import decay, geometric_mean_power, power, smooth
 from aec_cli.dsp.resampling import read_resampled
 from aec_cli.dsp.silence import still_samples
 from aec_cli.dsp.slices import slice_products
@@ -28,9 +28,7 @@ def test_maps_match_scipy(shape):
     rng = np.random.default_rng(0)
     spectra = (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype(np.complex64)
     powers, floor = np.abs(spectra) ** 2, np.full((1, shape[1]), 0.1, np.float32)
-    weights = rng.random(shape[0], np.float32)
     np.testing.assert_allclose(power(spectra), powers, rtol=1e-5)
-    np.testing.assert_allclose(summed_power(spectra, weights), [weights @ powers], rtol=1e-5)
     np.testing.assert_allclose(
         smooth(powers, 5, 7), uniform_filter(powers, (5, 7), mode="constant"), rtol=1e-4
     )

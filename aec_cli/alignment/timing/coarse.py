@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import TypeVar
 
@@ -129,10 +130,8 @@ def _links(beam: list[_Link], window: int, first: int, scores: np.ndarray) -> It
     for peak in sorted(peaks):
         if (score := float(min(scores[peak], ceiling)) - _hum(scores, peak)) > CHANCE_SCORE:
             lag = lag_of_first - peak - vertex(scores, peak)
-            evidence, index = max(
-                (link.evidence - _cost(link, window, lag), -k) for k, link in enumerate(beam)
-            )
-            yield _Link(window, lag, score, evidence + match_evidence(score), beam[-index])
+            best = max(beam, key=partial(_evidence_left, window, lag))
+            yield _Link(window, lag, score, _evidence_left(window, lag, best) + match_evidence(score), best)
 
 
 def _highest_peaks(scores: np.ndarray) -> list[int]:
@@ -151,12 +150,13 @@ def _reach(link: _Link, window: int) -> float:
     return min(1 + MAX_DRIFT * WINDOW * abs(window - link.window), MAX_REACH_FRAMES)
 
 
-def _cost(link: _Link, window: int, lag: float) -> float:
+def _evidence_left(window: int, lag: float, link: _Link) -> float:
+    """Of the link's chain, after the cost of moving on to that lag."""
     step = abs(lag - link.lag)
     is_jump = link.previous is None or step > _reach(link, window)
     # Most recorders start together, so of two places that match alike, the nearer is the likelier.
     jump_cost = JUMP_COST + math.log1p(abs(lag) * FRAME_S) / 2
-    return math.log1p(step / PEAK_FRAMES) + jump_cost * is_jump
+    return link.evidence - (math.log1p(step / PEAK_FRAMES) + jump_cost * is_jump)
 
 
 def _pruned(links: list[_Link]) -> list[_Link]:

@@ -13,6 +13,7 @@ from aec_cli.alignment.pair import RATE, TrackPair, read_narrowband
 from aec_cli.alignment.timemap import Piece
 from aec_cli.alignment.timing.coarse import MAX_DRIFT
 from aec_cli.alignment.timing.estimates import BLOCK_S, DelayEstimate
+from aec_cli.dsp.maps import frame_powers
 from aec_cli.dsp.maps import power as power_map
 from aec_cli.dsp.peaks import vertex
 from aec_cli.dsp.stft import stft
@@ -173,8 +174,7 @@ def read_cross_spectra(pair: TrackPair, line: Piece) -> CrossSpectra:
 
 
 def _block_energies(spectra: np.ndarray) -> np.ndarray:
-    parts = spectra[:, VOICE_BINS].view(np.float32)
-    return np.einsum("tb,tb->t", parts, parts).reshape(-1, FRAMES_A_BLOCK).sum(axis=1) + 1e-9
+    return frame_powers(spectra[:, VOICE_BINS]).reshape(-1, FRAMES_A_BLOCK).sum(axis=1) + 1e-9
 
 
 def _steady_power(spectra: np.ndarray) -> np.ndarray:

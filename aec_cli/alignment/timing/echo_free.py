@@ -42,9 +42,8 @@ def _times_heard(time_map: TimeMap, estimates: Sequence[DelayEstimate]) -> list[
     times_s = np.unique([each.time_s for each in on_map])
     lows, highs = np.searchsorted(times_s, (times_s - LEARN_S, times_s + LEARN_S))
     is_accompanied = times_s[highs - 1] - times_s[lows] > 0.9 * BLOCK_S
-    return sorted(
-        {*times_s[is_accompanied].tolist(), *(each.time_s for each in on_map if each.score > LONE_SCORE)}
-    )
+    strong_s = {each.time_s for each in on_map if each.score > LONE_SCORE}
+    return sorted(strong_s.union(times_s[is_accompanied].tolist()))
 
 
 def _most_harmed_span(

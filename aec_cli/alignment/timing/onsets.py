@@ -103,9 +103,8 @@ def _match(mic: _Chunk, far: _Chunk) -> np.ndarray:
 def _chunk(track: Source, along: Piece, index: int, taken: np.ndarray) -> _Chunk:
     """It starts a window early. Of each two neighbouring windows, the frames in `taken` are transformed."""
     first_frame, margin = index * CHUNK - WINDOW, TREND_FRAMES
-    samples = read_narrowband(
-        track, (first_frame - margin) * FRAME_S, (CHUNK + WINDOW + 2 * margin) * HOP, along
-    )
+    start_s, count = (first_frame - margin) * FRAME_S, (CHUNK + WINDOW + 2 * margin) * HOP
+    samples = read_narrowband(track, start_s, count, along)
     # Each loudspeaker has a room of its own, so their powers add at the microphone, not their samples.
     powers = reduce(np.add, map(_band_powers, samples))
     onsets = _onsets(powers)[:, margin : margin + CHUNK + WINDOW]

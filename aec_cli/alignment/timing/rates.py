@@ -50,8 +50,6 @@ def find_speed(
 def _possible_speeds(source_rate: int, listener_rate: int) -> list[float]:
     """If the listener's header is the wrong one, the source is taken to run off by as much."""
     speeds = [1.0, *USUAL_SLIPS, *(1 / slip for slip in USUAL_SLIPS)]
-    speeds += [rate / source_rate for rate in USUAL_RATES_HZ] + [
-        listener_rate / rate for rate in USUAL_RATES_HZ
-    ]
+    speeds += [speed for rate in USUAL_RATES_HZ for speed in (rate / source_rate, listener_rate / rate)]
     rates = sorted({round(source_rate * speed) for speed in speeds})
     return [rate / source_rate for rate in rates if limits.MIN_RATE_HZ <= rate <= limits.MAX_RATE_HZ]

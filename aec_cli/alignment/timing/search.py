@@ -38,11 +38,8 @@ class Observations:
         """Where no block shows a path by itself, all of them together may still be one faint candidate."""
         if (clear := find_candidates(self.peaks(), self.blocks)) or not self.runs():
             return clear
-        tracker = self.fine.tracker
-        decay_db = tracker.post_peak_db()
-        return [
-            Candidate.of(replace(each, post_peak_db=decay_db) for each in tracker.delays() or self.coarse)
-        ]
+        estimates, decay_db = self.fine.tracker.delays() or self.coarse, self.fine.tracker.post_peak_db()
+        return [Candidate.of(replace(each, post_peak_db=decay_db) for each in estimates)]
 
 
 def observe(pair: TrackPair, max_delay_s: float, pool: ThreadPool, progress: Progress) -> Observations:

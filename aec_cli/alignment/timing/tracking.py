@@ -65,9 +65,8 @@ class Tracker:
             (offset_s,), (scores[k],) = _match(blocks[k : k + 1], lined_up.sum(axis=0) - lined_up[k])
             if scores[k] > SURE_SCORE:
                 offsets_s[k], lined_up[k] = offset_s, blocks[k] * phasors(offset_s)
-        if (
-            not self._estimates and scores.max() <= SURE_SCORE
-        ):  # one short sound has only its own peak to show
+        # One short sound has only its own peak to show.
+        if not self._estimates and scores.max() <= SURE_SCORE:
             scores = _match(blocks[:, :1], np.ones(BINS, np.complex64))[1]
             scores[scores < max(LONE_SCORE, scores.max())] = 0
         self._blocks_seen += len(blocks)
@@ -76,9 +75,8 @@ class Tracker:
             if len(self._estimates) < ANCHOR_BLOCKS:
                 self._first_average = self._average
             rows = np.column_stack([times_s, read_at_s + offsets_s, scores])[sure].tolist()
-            self._estimates += [
-                DelayEstimate(at_s, delay_s, score, drift, span.line.speed) for at_s, delay_s, score in rows
-            ]
+            for time_s, delay_s, score in rows:
+                self._estimates.append(DelayEstimate(time_s, delay_s, score, drift, span.line.speed))
 
     def _expected_offsets_s(
         self, times_s: np.ndarray, read_at_s: np.ndarray, drift: float, read_drift: float

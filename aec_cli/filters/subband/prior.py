@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aec_cli.dsp.maps import decay, power, smooth, summed_power
+from aec_cli.dsp.maps import decay, frame_powers, power, smooth
 from aec_cli.filters.subband.band import LEAD_FRAMES
 
 FIRST_TAP_SHARE = 0.3  # of echo power over far-end power
@@ -50,10 +50,9 @@ class Prior:
 
 def usual_power(spectra: np.ndarray, shares: np.ndarray | float = 1.0) -> np.ndarray:
     """Each bin's mean power, with a knock on the microphone counted as no more than loud speech."""
-    low = spectra[:, VOICE_BINS]
-    loudness = np.vecdot(low, low).real + np.float32(1e-20)
+    loudness = frame_powers(spectra[:, VOICE_BINS]) + np.float32(1e-20)
     weights = np.minimum(1, LOUDEST_FACTOR * np.quantile(loudness, LOUD_QUANTILE) / loudness)
-    return summed_power(spectra, (weights * shares / len(weights)).astype(np.float32))
+    return (weights * shares / len(weights)).astype(np.float32)[None] @ power(spectra)
 
 
 def echo_shares(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aec_cli.dsp.maps import power
+from aec_cli.dsp.maps import frame_powers, power
 from aec_cli.filters.subband.band import Band
 
 SHORTEST_TAPS = 8
@@ -40,7 +40,7 @@ class TailEvidence:
         """`far_powers` is (loudspeakers, bins)."""
         by_weight = np.stack([power(each).reshape(-1, *far_powers.shape) for each in weights])
         by_tap = np.einsum("wtlb,lb->wt", by_weight, far_powers)
-        return cls(by_tap, _frame_powers(echo), _frame_powers(band.mic - echo))
+        return cls(by_tap, frame_powers(echo), frame_powers(band.mic - echo))
 
     def __add__(self, other: "TailEvidence") -> "TailEvidence":
         return TailEvidence(self.by_tap + other.by_tap, self.echo + other.echo, self.error + other.error)
@@ -108,11 +108,6 @@ def is_upset(shares: list[float], earlier: list[float]) -> bool:
 
 def gain_in_worst_third(mic: np.ndarray, echo: np.ndarray, better_echo: np.ndarray) -> float:
     """How many times lower the usual error is with `better_echo`, in the third where it was highest."""
-    echo_powers = _frame_powers(echo)
-    before, after = (error_shares(echo_powers, _frame_powers(mic - each)) for each in (echo, better_echo))
+    echo_powers = frame_powers(echo)
+    before, after = (error_shares(echo_powers, frame_powers(mic - each)) for each in (echo, better_echo))
     return max(before) / (after[np.argmax(before)] + 1e-30) if before else 1.0
-
-
-def _frame_powers(spectra: np.ndarray) -> np.ndarray:
-    parts = spectra.view(np.float32)
-    return np.einsum("tb,tb->t", parts, parts)

@@ -6,6 +6,7 @@ On an AMD EPYC with AVX-512, a Kalman pass over one band of a segment takes 4.8 
 plain numba loops over the bins of split real and imaginary parts. These names work only inside kernels.
 """
 
+# ruff: noqa: F401 (every name here is for kernels to import)
 from aec_cli.runtime.lanes.arithmetic import WIDTH
 from aec_cli.runtime.lanes.functions import (
     as_complex,
@@ -25,27 +26,3 @@ from aec_cli.runtime.lanes.functions import (
 )
 from aec_cli.runtime.lanes.memory import load, store
 from aec_cli.runtime.lanes.scratch import complex_scratch, empty_matrix, real_scratch, transpose
-
-__all__ = [
-    "WIDTH",
-    "as_complex",
-    "complex_scratch",
-    "conj",
-    "empty_matrix",
-    "exp2",
-    "fill",
-    "if_less",
-    "load",
-    "log2",
-    "maximum",
-    "minimum",
-    "multiply_add",
-    "power",
-    "real",
-    "real_scratch",
-    "sqrt",
-    "store",
-    "times_i",
-    "total",
-    "transpose",
-]
