@@ -6,8 +6,8 @@ from scipy.ndimage import uniform_filter
 
 from aec_cli.dsp.stft import istft, stft
 from aec_cli.filters.subband.compressor import Compressor
-from aec_cli.filters.subband.entropy import error_variances
 from aec_cli.filters.subband.gain import follow_gain
+from aec_cli.filters.subband.gmee import error_variances
 from aec_cli.filters.subband.held import held_errors
 from aec_cli.filters.subband.kalman import kalman_pass
 from aec_cli.filters.subband.lms import lms_pass
