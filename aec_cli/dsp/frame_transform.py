@@ -17,6 +17,8 @@ PAIRS = WIDTH // 2  # complex numbers in sixteen floats
 SINE_OF_A_THIRD = 3**0.5 / 2  # of a turn
 RUN = 16  # vectors that are stored to a frame's row in one go; one at a time takes a sixth longer
 
+Plan = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 
 def to_spectra(samples: np.ndarray, hop: int, window: np.ndarray, bins: int) -> np.ndarray:
     """(frames, bins), with zeros above half the rate. Frame t is centred on sample t·hop.
@@ -26,7 +28,7 @@ def to_spectra(samples: np.ndarray, hop: int, window: np.ndarray, bins: int) -> 
     row = np.require(samples, np.float32, ["C", "W"])[None]
     spectra = np.empty((len(samples) // hop + 1, bins), np.complex64)
     halved = (window / 2).astype(np.float32)[None]
-    _to_spectra(row, hop, halved, *_plan(len(window)), spectra.view(np.float32))
+    _to_spectra(row, hop, halved, _plan(len(window)), spectra.view(np.float32))
     return spectra
 
 
@@ -35,12 +37,12 @@ def to_samples(spectra: np.ndarray, hop: int, window: np.ndarray, length: int) -
     parts = np.require(spectra, np.complex64, ["C", "W"]).view(np.float32)
     row = np.zeros((1, length), np.float32)
     scaled = (window / len(window)).astype(np.float32)[None]
-    _to_samples(parts, hop, scaled, *_plan(len(window)), row)
+    _to_samples(parts, hop, scaled, _plan(len(window)), row)
     return row[0]
 
 
 @cache
-def _plan(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _plan(size: int) -> Plan:
     """The factors of m = size / 2, where each of the bins 0 to m ends up, and the size's roots of unity."""
     half, radices = size // 2, []
     places, digits, block = np.zeros(half + 1, np.uint64), np.arange(half + 1) % half, half
@@ -55,15 +57,8 @@ def _plan(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @kernel
-def _to_spectra(
-    row: np.ndarray,
-    hop: int,
-    window: np.ndarray,
-    radices: np.ndarray,
-    places: np.ndarray,
-    roots: np.ndarray,
-    parts: np.ndarray,
-) -> None:
+def _to_spectra(row: np.ndarray, hop: int, window: np.ndarray, plan: Plan, parts: np.ndarray) -> None:
+    radices, places, roots = plan
     half = len(places) - 1
     z, by_frame, by_bin = complex_scratch(half + PAIRS), real_scratch(RUN * WIDTH), complex_scratch(PAIRS)
     for first in range(0, len(parts), WIDTH):
@@ -91,15 +86,8 @@ def _to_spectra(
 
 
 @kernel
-def _to_samples(
-    parts: np.ndarray,
-    hop: int,
-    window: np.ndarray,
-    radices: np.ndarray,
-    places: np.ndarray,
-    roots: np.ndarray,
-    row: np.ndarray,
-) -> None:
+def _to_samples(parts: np.ndarray, hop: int, window: np.ndarray, plan: Plan, row: np.ndarray) -> None:
+    radices, places, roots = plan
     half = len(places) - 1
     z, by_frame, by_time = complex_scratch(half + PAIRS), real_scratch(WIDTH), complex_scratch(PAIRS)
     for first in range(0, len(parts), WIDTH):
