@@ -225,17 +225,13 @@ def _clean_each(
             reports[k] = replace(reports[k], warnings=(*reports[k].warnings, *placed.warnings))
         if isinstance(given, np.ndarray):
             return _samples_like(given, Stack(sounds)), reports
-        arrays = []
-        for like, sound in zip(map(np.asarray, given), sounds, strict=True):
-            samples = _samples_like(like, sound)
-            arrays.append(samples[:, 0] if like.ndim == 1 else samples)
-    return arrays, reports
+        return list(map(_samples_like, map(np.asarray, given), sounds)), reports
 
 
 def _cancel_arrays(
     job: Job, mic: np.ndarray, requests: list[Settings], progress: Progress
 ) -> list[tuple[np.ndarray | None, Report]]:
-    is_flat = mic.ndim == 1 or (requests[0].mic_channel is not None and not job.one_file)
+    picks_one = mic.ndim == 2 and requests[0].mic_channel is not None and not job.one_file
     arrays: list[tuple[np.ndarray | None, Report]] = []
     with cleaning(job, requests, progress) as results:
         for result in results:
@@ -251,12 +247,15 @@ def _cancel_arrays(
             elif job.one_file:
                 sound = Stack([result.result(index) for index in range(len(job.tracks))])
             samples = _samples_like(mic, sound)
-            arrays.append((samples[:, 0] if is_flat and sound.channels == 1 else samples, _reworded(report)))
+            is_flat = picks_one and sound.channels == 1
+            arrays.append((samples[:, 0] if is_flat else samples, _reworded(report)))
     return arrays
 
 
 def _samples_like(given: np.ndarray, sound: Source) -> np.ndarray:
     samples = sound.read(0, sound.frames, np.float64)
+    if given.ndim == 1 and sound.channels == 1:
+        samples = samples[:, 0]
     if given.dtype.kind != "i":
         return samples
     return np.clip(samples.round(), np.iinfo(given.dtype).min, np.iinfo(given.dtype).max).astype(given.dtype)

@@ -30,6 +30,25 @@ def test_compare_gives_each_filters_own_output_and_true_figure():
     np.testing.assert_array_equal(results["lms:step=0.3"][0], SCENE.cancel(algorithm="lms", step=0.3)[0])
 
 
+@pytest.mark.parametrize("shape", [(500,), (500, 1), (250, 2)])
+def test_cancel_each_returns_one_array_in_its_own_shape(shape):
+    np.testing.assert_array_equal(
+        aec_cli.cancel_each(NOISE.reshape(shape), RATE)[0], NOISE.reshape(shape), strict=True
+    )
+
+
+@pytest.mark.parametrize("far", ["far.wav", None])
+def test_a_truth_that_is_cut_short_is_named(tmp_path, far):
+    for name, sound in ("far", SCENE.far), ("mic", SCENE.mic), ("near", np.pad(SCENE.near, (0, 10))):
+        sf.write(tmp_path / f"{name}.wav", sound, RATE)
+    near = tmp_path / "near.wav"
+    near.write_bytes(near.read_bytes()[:-20])  # the ten samples that are too many
+    report = aec_cli.cancel_files(
+        far and tmp_path / far, tmp_path / "mic.wav", tmp_path / "out.wav", near=near
+    )
+    assert any("near.wav" in each for each in report.warnings)
+
+
 def test_compare_outlives_a_filter_that_diverges():
     results = aec_cli.compare(
         SCENE.far, SCENE.mic, RATE, Settings(**IN_TIME), algorithms=["lms:step=50", "lms"]

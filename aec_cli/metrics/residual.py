@@ -3,7 +3,7 @@
 import numpy as np
 
 from aec_cli.dsp.maps import power, smooth
-from aec_cli.dsp.slices import widened
+from aec_cli.dsp.slices import runs_of, widened
 from aec_cli.dsp.spans import union
 from aec_cli.dsp.stft import stft
 
@@ -54,8 +54,7 @@ def echo_left_s(likeness: np.ndarray, hop_s: float) -> list[tuple[float, float]]
         return []
     both, output, far = (np.convolve(row, np.ones(hops), "valid") for row in likeness)
     follows = both > FOLLOWS * np.sqrt((output + STILL_ENERGY * hops) * (far + STILL_ENERGY * hops))
-    edges = np.flatnonzero(np.diff(follows, prepend=False, append=False)).reshape(-1, 2).tolist()
-    spans_s = [(first * hop_s, (stop - 1 + hops) * hop_s) for first, stop in edges]
+    spans_s = [(first * hop_s, (stop - 1 + hops) * hop_s) for first, stop in runs_of(follows)]
     return merged_s(spans_s, likeness.shape[1] * hop_s)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from aec_cli.dsp.fourier import fast_size, irfft, rfft
 from aec_cli.dsp.maps import power, smooth
+from aec_cli.dsp.peaks import vertex
 from aec_cli.dsp.stft import stft
 from aec_cli.self_echo.behaviour import FRAME
 from aec_cli.self_echo.reach import LONGEST_DELAY_S
@@ -70,7 +71,7 @@ class Harmonics:
         peaks = []
         for lag in first + np.flatnonzero(heights[first:stop] > least):
             if heights[lag] == heights[max(first, lag - PEAK_LAGS) : lag + PEAK_LAGS + 1].max():
-                exact_lag = lag + vertex(*heights[lag - 1 : lag + 2])
+                exact_lag = lag + vertex(heights, int(lag))
                 peaks.append(Peak(float(exact_lag * HOP / RATE), float(heights[lag])))
         return sorted(peaks, key=lambda peak: -peak.height)
 
@@ -89,8 +90,3 @@ def _correlation(now: np.ndarray, earlier: np.ndarray, lags: int) -> np.ndarray:
     """Summed over the rows."""
     size = fast_size(now.shape[1] + lags)
     return irfft(np.sum(rfft(now, size) * rfft(earlier, size).conj(), axis=0), size)[:lags]
-
-
-def vertex(before: float, peak: float, after: float) -> float:
-    """How far from the middle of three points their parabola peaks."""
-    return float(np.clip((after - before) / (2 * (2 * peak - before - after) + 1e-20), -0.5, 0.5))

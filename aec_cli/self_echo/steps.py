@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from aec_cli.dsp.fourier import fast_size, irfft, rfft
-from aec_cli.self_echo.harmonics import vertex
+from aec_cli.dsp.peaks import vertex
 from aec_cli.self_echo.repeats import RATE, STEP_S
 
 BLOCK = round(STEP_S * RATE)
@@ -46,8 +46,7 @@ def followed(scores: np.ndarray, reach: tuple[int, int]) -> np.ndarray:
     places = first + likeliest(evidence, FARTHEST - first)
     steps = np.zeros(len(scores))
     for place in np.unique(places) if np.any(places != FARTHEST) else ():
-        around = matched[places == place].sum(axis=0).take([place - 1, place, place + 1], mode="clip")
-        steps[places == place] = place - FARTHEST + vertex(*around)
+        steps[places == place] = place - FARTHEST + vertex(matched[places == place].sum(axis=0), place)
     return steps
 
 

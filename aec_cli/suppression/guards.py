@@ -3,7 +3,7 @@
 import numpy as np
 
 from aec_cli.dsp.maps import power, smooth
-from aec_cli.dsp.slices import scale_slices, slice_products, widened
+from aec_cli.dsp.slices import runs_of, scale_slices, slice_products, widened
 from aec_cli.dsp.stft import OVERLAP, fast_hop, stft
 
 SLICE_S = 0.008
@@ -35,8 +35,7 @@ def never_louder(mic: np.ndarray, removed: np.ndarray, echo: np.ndarray, rate: i
         before, common, change = smooth(sums, 1, slices)
         offends = (before - 2 * common + change > limit * before).astype(np.float32)
         too_loud |= smooth(offends[None], 1, slices)[0] > 0
-    around = widened(too_loud, OVERLAP, OVERLAP)
-    for first, stop in np.flatnonzero(np.diff(around, prepend=False, append=False)).reshape(-1, 2):
+    for first, stop in runs_of(widened(too_loud, OVERLAP, OVERLAP)):
         span = slice(first * size, stop * size)
         too_loud[first:stop] &= ~_holds(mic[span], echo[span], size)[: stop - first]
     # |mic − g·removed|² <= |mic|² holds up to this g.
@@ -71,8 +70,7 @@ def keep_silences(
     removed[mic_still] = 0
     early, tail = round(EARLY_S * rate), round(tail_s * rate)
     fade = np.linspace(0, 1, early // 2, endpoint=False, dtype=np.float32)
-    edges = np.flatnonzero(np.diff(far_still, prepend=False, append=False)).reshape(-1, 2)
-    for start, stop in edges.tolist():
+    for start, stop in runs_of(far_still):
         start, stop = start + tail if start > 0 else 0, stop - early if stop < len(removed) else stop
         if start < stop:
             removed[start:stop] = 0

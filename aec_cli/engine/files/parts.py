@@ -34,7 +34,7 @@ def open_parts(names: InputNames, settings: Settings, resources: ExitStack) -> I
         track_of(each, role, near.select(each.channel if near.channels > 1 else None) if near else None)
         for each, role in zip(recordings, roles.values(), strict=True)
     ]
-    return InputFiles(Job(tracks, one_file, echo_path), recordings, file=file)
+    return InputFiles(Job(tracks, one_file, echo_path), recordings, (near, echo_path), file=file)
 
 
 def _parts(file: AudioFile, settings: Settings) -> tuple[dict[Pick, Role], OneFile]:

@@ -10,6 +10,7 @@ from aec_cli.algorithms import implementation
 from aec_cli.dsp.levels import Survey
 from aec_cli.dsp.segments import FADE_HOPS, HOP_S, STILL_S, Segment, cross_fade, plan_segments
 from aec_cli.dsp.silence import still_samples
+from aec_cli.dsp.slices import runs_of
 from aec_cli.dsp.stft import fast_hop
 from aec_cli.engine.job import check_self_echo_settings
 from aec_cli.filters.subband.band import Band
@@ -154,8 +155,8 @@ class _SegmentCleaner:
         return removed
 
     def _spans_s(self, seconds: np.ndarray, segment: Segment) -> list[tuple[float, float]]:
-        edges = segment.first + self._rate * np.flatnonzero(np.diff(seconds, prepend=False, append=False))
-        edges_s = np.clip(edges, segment.start, segment.stop).reshape(-1, 2) / self._rate
+        edges = segment.first + self._rate * np.array(runs_of(seconds))
+        edges_s = np.clip(edges, segment.start, segment.stop) / self._rate
         return [(start_s, stop_s) for start_s, stop_s in edges_s.tolist() if start_s < stop_s]
 
 
