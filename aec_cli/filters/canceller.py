@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from aec_cli.dsp.source import Source
 
 Analysed = TypeVar("Analysed")
 Adapted = TypeVar("Adapted")
+
+
+class Gap(NamedTuple):
+    """In the microphone's time, a span for which a far end's file has nothing."""
+
+    start_s: float
+    end_s: float
+    is_spliced: bool  # the file shows that sound is missing there
 
 
 @dataclass(frozen=True)
@@ -26,7 +34,7 @@ class Signals:
     peak_far_power: float
     tail_s: float  # that the segments are cut for
     segments: list[Segment]
-    gaps_s: list[tuple[float, float]]  # in the microphone's time, for which a far end's file has nothing
+    gaps: list[Gap]
     talk_states: np.ndarray | None = None  # a `TalkState` for each hop, where the far end holds the talker
 
 

@@ -1,8 +1,8 @@
 """Where the far end's recorder dropped a buffer, the loudspeaker played what no filter can predict.
 
 Its echo is a burst that starts at once, and dies away with the room when the gap ends. A loudspeaker that
-stalled leaves the same gap, and a talker may say a short word just then. So any other shape is kept,
-and so is a burst with sound beside it.
+stalled leaves the same gap, and a talker may say a short word just then. So a burst is removed only if it has
+that shape, no sound beside it, and a splice in the far end's file to account for it.
 """
 
 from enum import Enum, auto
@@ -31,7 +31,12 @@ class Burst(Enum):
 
 
 def remove_dropout(
-    mic: np.ndarray, removed: np.ndarray, gap_s: tuple[float, float], rate: int, may_remove: bool
+    mic: np.ndarray,
+    removed: np.ndarray,
+    gap_s: tuple[float, float],
+    rate: int,
+    is_spliced: bool,
+    may_remove: bool,
 ) -> Burst:
     """Add the burst to `removed`. The gap is timed from the first sample."""
     size = round(SLICE_S * rate)
@@ -58,9 +63,9 @@ def remove_dropout(
     if not (burst > max(HEARD_POWER, STANDS_OUT * before) and is_like_the_echo and starts_at_once):
         return Burst.NONE
     dies_away = ALIKE * left_power[gap_end + prompt : -beside].max() < burst and STANDS_OUT * after < burst
-    if not dies_away:  # a talker's first sound is seldom so loud just as the far end's breaks off
-        return Burst.LEFT if burst > LOUD_POWER else Burst.NONE
-    if not may_remove:
+    if not dies_away:
+        return Burst.LEFT if is_spliced and burst > LOUD_POWER else Burst.NONE
+    if not (is_spliced and may_remove):
         return Burst.LEFT
     gains = np.sqrt(np.minimum(max(before, after) / (left_power + 1e-20), 1))
     gains[:beside] = gains[-beside:] = 1

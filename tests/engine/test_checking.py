@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from scenes import RATE, Scene, at, call, conversation, hiss, play, ratio_db, room, speech, table, without
-from scipy.signal import resample_poly
+from scipy.signal import butter, lfilter, resample_poly
 
 import aec_cli
 
@@ -61,9 +61,8 @@ def test_only_the_segments_that_were_missed_are_filtered_again_and_they_join_wit
 
 @pytest.mark.parametrize("suppress", ["normal", "off"])
 def test_the_echo_of_a_dropped_buffer_is_removed_or_else_reported(suppress):
-    far = (
-        300 * hiss(at(20), 1) * (1.1 + np.sin(np.arange(at(20)) * 25 / RATE))
-    )  # with no vowel to blur the cut
+    noise = lfilter(*butter(4, 0.3), hiss(at(20), 1))  # with no vowel to blur the cut
+    far = 500 * noise * (1.1 + np.sin(np.arange(at(20)) * 25 / RATE))
     scene = call(far=far).but(near=hiss(at(20)))
     out, report = scene.but(far=without(far, (9.3, 0.08))).cancel(suppress=suppress)
     is_named = any(span.start_s < 9.36 < span.end_s for span in report.echo_left)
@@ -76,6 +75,20 @@ def test_a_talker_who_speaks_across_a_dropped_buffer_is_kept():
     scene = Scene(without(remote, (10, 0.08)), play(remote, room(0)), talker)
     out, across = scene.cancel(suppress="normal")[0], slice(at(9.9), at(10.5))
     assert out[across] @ talker[across] > 0.7 * talker[across] @ talker[across]
+
+
+@pytest.mark.parametrize("stall_at_s", [7.0, 8.2, 9.4, 9.8, 11.0])
+def test_a_talker_who_starts_as_the_loudspeaker_stalls_loses_no_word(stall_at_s):
+    far, voice, talker = speech("far", 16), speech("near", 16), np.zeros(at(16))
+    powers = np.convolve(voice**2, np.ones(400), "same")
+    onsets = (powers[2000:] > 1.5 * powers.mean()) & (powers[2000 - 640 : -640] < 0.15 * powers.mean())
+    echo = 0.5 * play(np.insert(far, at(stall_at_s), np.zeros(at(0.1)))[: len(far)], room(0, 0.05))
+    start = at(stall_at_s + 0.05)
+    talker[start:][: at(2)] = voice[1600 + onsets.argmax() :][: at(2)] * echo.std() / voice.std()
+    out, report = Scene(far, echo, talker + hiss(len(far))).cancel(suppress="normal")
+    word = slice(start, start + at(0.45))
+    assert ratio_db(talker[word], (out - talker)[word]) > 15
+    assert not any("removed" in each for each in report.warnings)
 
 
 @pytest.mark.parametrize(("stall_s", "later_s"), [(0.04, 0), (0.04, 0.15), (0.2, 0.1), (0.2, 0.15)])

@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 
+from aec_cli.dsp.peaks import vertex
 from aec_cli.self_echo import recursion, steps
 from aec_cli.self_echo.close_copy import close_copy
 from aec_cli.self_echo.frames import EchoFrames
-from aec_cli.self_echo.harmonics import vertex
 from aec_cli.self_echo.path import weighted_products
 from aec_cli.self_echo.repeats import RATE, Delay
 
@@ -88,7 +88,7 @@ def test_the_steps_of_a_faint_echo_in_noise_are_found():
 
 
 def test_a_parabolas_vertex():
-    assert vertex(*(5 - (np.array([-1, 0, 1]) - 0.3) ** 2)) == pytest.approx(0.3)
+    assert vertex(5 - (np.array([-1, 0, 1]) - 0.3) ** 2, 1) == pytest.approx(0.3)
 
 
 @pytest.mark.parametrize(("lag", "gain"), [(64, 0.8), (101, -0.5), (220, 0.4)])

@@ -14,7 +14,8 @@ from aec_cli.alignment.timing.estimates import in_blocks_of
 from aec_cli.dsp.levels import Survey
 from aec_cli.dsp.segments import HOP_S, Segment, plan_segments
 from aec_cli.dsp.source import Source, Stack
-from aec_cli.filters.canceller import Signals
+from aec_cli.dsp.splices import is_spliced
+from aec_cli.filters.canceller import Gap, Signals
 from aec_cli.settings import DEFAULT_TAIL_S, Settings
 
 TALKER_MARGIN_DB = 10.0  # over an echo, where no return path shows how loud the microphone's own talker is
@@ -41,6 +42,12 @@ class Reference:
     def channels(self) -> int:
         """That the filter sees."""
         return len(self.track.distinct_channels()) * len(self.delays_s)
+
+    def gaps(self) -> list[Gap]:
+        return [
+            Gap(start_s, end_s, is_spliced(self.track.source, self.time_map.source_time_s(start_s)))
+            for start_s, end_s in self.time_map.gaps_s()
+        ]
 
     def differs_from(self, other: "Reference", times_s: Sequence[float]) -> bool:
         return self.time_map is not other.time_map and any(
@@ -114,7 +121,7 @@ class AlignedMic:
             peak_far_power=sum(r.track.peak_power * (level / r.track.level) ** 2 for r in self.references),
             tail_s=tail_s,
             segments=plan_segments(mic.frames, mic.rate, tail_s),
-            gaps_s=[gap_s for each in self.references for gap_s in each.time_map.gaps_s()],
+            gaps=[gap for each in self.references for gap in each.gaps()],
             talk_states=self.talk_states,
         )
 

@@ -127,12 +127,12 @@ class Pipeline(Generic[Analysed, Adapted]):
             guards.keep_silences(removed, still, excerpt.far_still, self._rate, tail_s)
 
     def _remove_dropouts(self, excerpt: Excerpt, echo: np.ndarray) -> list[tuple[Burst, float, float]]:
-        first_s = excerpt.segment.first / self._rate
+        first_s, may_remove = excerpt.segment.first / self._rate, self._suppression != "off"
         bursts: list[tuple[Burst, float, float]] = []
-        for start_s, end_s in self._signals.gaps_s:
+        for start_s, end_s, is_spliced in self._signals.gaps:
             for mic, removed in zip(excerpt.mic, echo, strict=True):
                 gap_s = start_s - first_s, end_s - first_s
-                burst = remove_dropout(mic, removed, gap_s, self._rate, may_remove=self._suppression != "off")
+                burst = remove_dropout(mic, removed, gap_s, self._rate, is_spliced, may_remove)
                 if burst is not Burst.NONE:
                     bursts.append((burst, start_s, end_s + RINGING_S))
         return bursts
