@@ -72,7 +72,7 @@ def replace_atomically(path: str | os.PathLike) -> Iterator[Path]:
     streams = is_stream(name)
     with explaining_failure(name):
         target = Path(tempfile.gettempdir(), "gmee-aec") if streams else _target(name)
-        temporary = target.with_name(f"{_temporary_prefix(target)}{secrets.token_hex(4)}.part")
+        temporary = _temporary_path(target)
         if not streams:
             remove_leftovers(target)
         try:
@@ -91,6 +91,14 @@ def replace_atomically(path: str | os.PathLike) -> Iterator[Path]:
         finally:
             with suppress(OSError):
                 temporary.unlink()
+
+
+def try_the_folder(name: str) -> None:
+    """Windows and network disks may refuse a new file where the permissions allow it."""
+    if not is_stream(name):
+        trial = _temporary_path(_target(name))
+        trial.touch(exist_ok=False)
+        trial.unlink()
 
 
 def make_folder(folder: str | os.PathLike) -> None:
@@ -119,6 +127,10 @@ def explaining_failure(name: str) -> Iterator[None]:
         if error.errno == errno.EPIPE or (os.name == "nt" and error.errno == errno.EINVAL and name == "-"):
             raise AecError(f"{shown} was closed by the program reading it before all was written.") from error
         raise AecError(f"{shown} could not be written: {cause_of(error)}.") from error
+
+
+def _temporary_path(target: Path) -> Path:
+    return target.with_name(f"{_temporary_prefix(target)}{secrets.token_hex(4)}.part")
 
 
 def _check_folder(name: str) -> None:

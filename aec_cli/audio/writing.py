@@ -9,7 +9,13 @@ from io import BytesIO, FileIO, RawIOBase
 from pathlib import Path
 from typing import Any
 
-from aec_cli.audio.destination import check_writable, explaining_failure, is_stream, replace_atomically
+from aec_cli.audio.destination import (
+    check_writable,
+    explaining_failure,
+    is_stream,
+    replace_atomically,
+    try_the_folder,
+)
 from aec_cli.audio.formats import WAV, format_of
 from aec_cli.audio.metadata import Metadata
 from aec_cli.audio.output import Blocks, Output
@@ -34,11 +40,12 @@ def check_destination(path: str | os.PathLike, inputs: Iterable[str | os.PathLik
 
 def check_output(path: str | os.PathLike, like: Recording, mix_channels: int | None = None) -> None:
     """Raise now what writing would raise after the work, such as a picture that cannot be copied."""
-    output = Output(path, [like], mix_channels)
-    if output.form.writer == "ffmpeg":
-        from aec_cli.audio.ffmpeg.writer import FfmpegWriter  # PyAV is slow to import
+    name, output = os.fsdecode(path), Output(path, [like], mix_channels)
+    with obeying_signals(), explaining_failure(name), ExitStack() as resources:
+        try_the_folder(name)
+        if output.form.writer == "ffmpeg":
+            from aec_cli.audio.ffmpeg.writer import FfmpegWriter  # PyAV is slow to import
 
-        with obeying_signals(), explaining_failure(os.fsdecode(path)), ExitStack() as resources:
             FfmpegWriter(BytesIO(), output, resources)
 
 
