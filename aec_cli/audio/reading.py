@@ -129,9 +129,8 @@ def _explaining_failure(name: str) -> Iterator[None]:
 
 def _open_seekable(path: str, name: str, resources: ExitStack) -> RawIOBase:
     if path != "-" and os.path.isdir(path):  # noqa: PTH112 (Path would turn "" into ".")
-        raise AecError(
-            sentence(f"{name} is a folder, not a recording", Wording("; batch takes a folder"), ".")
-        )
+        advice = Wording("; name the tracks of one call, or run batch for separate calls")
+        raise AecError(sentence(f"{name} is a folder, not a recording", advice, "."))
     # By descriptor, so that no library sees an extension.
     descriptor = os.dup(STDIN_FD) if path == "-" else os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
     file = resources.enter_context(FileIO(descriptor))

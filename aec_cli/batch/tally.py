@@ -39,9 +39,11 @@ class Tally:
         if count := len(self._doubtful):
             yield f"{count} {'needs' if count == 1 else 'need'} a listen: {_listed(self._doubtful)}."
         if counts["no echo"]:
-            yield f"In {counts['no echo']}, no echo was found."
+            yield f"In {counts['no echo']} of them, no echo was found."
         if counts["one file"]:
             yield reach.IN_WORDS
+        if counts["one file"] > 1 and not self._echoing:
+            yield "Each file was searched by itself. If they are tracks of one call, give them all to cancel."
         if counts["untouched"]:
             fate = "would be" if is_check else "was" if counts["untouched"] == 1 else "were"
             yield f"{counts['untouched']} {fate} left untouched for another reason, which a warning gives."
@@ -52,8 +54,8 @@ class Tally:
 
 def passed_over(strays: int, unmatched: list[str]) -> Iterator[str]:
     if strays:
-        files = "file that is no recording was" if strays == 1 else "files that are no recordings were"
-        yield f"{strays} {files} passed over."
+        files = "file was" if strays == 1 else "files were"
+        yield f"{strays} {files} passed over, as neither audio nor video."
     if count := len(unmatched):
         recordings = "recording" if count == 1 else "recordings"
         yield f"{count} other {recordings} did not match: {_listed(unmatched, 3)}."

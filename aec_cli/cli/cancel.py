@@ -51,7 +51,7 @@ def cancel(
       gmee-aec cancel far.wav mic.wav -o out.wav
       gmee-aec cancel call.wav -o clean.wav
       gmee-aec cancel talk.mkv --mix -o final.mp4
-      gmee-aec cancel ann.wav bob.wav me.wav -o clean.wav --report clean.html
+      gmee-aec cancel ann.wav bob.wav me.wav --mix -o episode.mp3 --report episode.html
       gmee-aec cancel ann.wav bob.wav me.wav --out-dir clean --align
 
     FAR is what the loudspeaker played and MIC is what the microphone heard: any audio or video file, or

@@ -40,4 +40,4 @@ def check(terminal: Terminal, far: tuple[str, ...], mic: str, each: bool, **choi
     with on_first_compile(terminal.tell_of_compiling), terminal.progress_bar() as progress:
         report = check_named_files(InputNames(far, mic), settings, progress, each)
     warn(*report.warnings)
-    terminal.print_report(report.to_dict(), describe_check(report))
+    terminal.print_report(report.to_dict(), describe_check(report, len(far) > 1 and not each))

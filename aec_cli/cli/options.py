@@ -100,7 +100,7 @@ recording = together(
 threads = _number(
     "--threads", "threads", "N", "The output is the same for any number.  [default: one a core]"
 )
-yes = terminal_flag("-y", "--yes", help="Replace files without asking. A script is never asked.")
+yes = terminal_flag("-y", "--yes", help="Replace files without asking, as happens in a script.")
 printing = together(
     terminal_flag("--json", "as_json", help="Print the report as one JSON object."),
     terminal_flag("-q", "--quiet", help="Print only warnings, errors and what --json asks for."),

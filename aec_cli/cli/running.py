@@ -43,7 +43,8 @@ def run_into_folder(
         _check_and_ask(terminal, names, [each.path for each in files], page)
         clean = partial(clean_open_files, files, settings, is_bleed=is_bleed, align=align)
         (report,) = _run(terminal, clean, [settings.algorithm], page)
-    text = describe_tracks(report.tracks, "bleed" if is_bleed else "echo")
+    can_align = not is_bleed and len(names) > 1
+    text = describe_tracks(report.tracks, "bleed" if is_bleed else "echo", align if can_align else None)
     terminal.print_report({"tracks": [track.to_dict() for track in report.tracks]}, text)
 
 

@@ -50,7 +50,7 @@ class Terminal:
             return
         which = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
         if not click.confirm(printable(f"Replace {which}?"), default=False, err=True):
-            raise AecError(f"{which} stayed, and nothing was written; name another output, or give -y.")
+            raise AecError(f"Nothing was written, to keep {which}; name another output, or give -y.")
 
     def tell_of_compiling(self) -> None:
         if not self.quiet:

@@ -53,7 +53,7 @@ def finished_mix(
         if not has_picture(base) and after_s > NEGLIGIBLE_S:
             end_s = max(end_s, time_map.pieces[-1].listener_time_s(duration_s(source)))
     if start_s < 0:
-        warnings.append(f"To hold all of the others, the mix starts {-start_s:.1f} s before {like.name}.")
+        warnings.append(f"The mix starts with the earliest recording, {-start_s:.1f} s before {like.name}.")
     frames = range(round(start_s * like.rate), round(end_s * like.rate))
     mix = Mixdown(base, like, placed, frames, mix_channels([job.tracks[k].source for k in indices]), warnings)
     mix.keep_under(full_scale)

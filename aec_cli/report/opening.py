@@ -1,6 +1,8 @@
 """What happened, in the sentence or two that a report opens with."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 from aec_cli.audio.tracks import MAX_TITLE_LETTERS
 from aec_cli.engine.reporting.ranking import estimate_cannot_rank, is_rough, leaders
@@ -40,15 +42,15 @@ def cancel_opening(report: Report, settings: Settings) -> str:
         return f"{found} Hardly any of it could be removed."
     if report.erle_down_to_noise:
         return f"{found} Where nobody talks, it is now at least {erle_db:.0f} dB quieter, down to the noise."
-    if is_own_echo(report):
-        where = "With no far end to go by, less can be removed; it"
-    elif report.erle_kind == "exact":
-        where = "It"
-    else:
-        where = "Counting that, it" if report.echo_left else "Where only the far end sounds, it"
     is_worst_of_several = len({echo.mic for echo in report.echoes}) > 1
-    amount = f"at least {erle_db:.0f} dB" if is_worst_of_several else _decibels(report)
-    return f"{found} {where} is now {amount} quieter."
+    amount = f"at least {math.floor(erle_db)} dB" if is_worst_of_several else _decibels(report)
+    if is_own_echo(report):
+        return f"{found} With no far end to go by, less can be removed; it is now {amount} quieter."
+    if report.erle_kind == "exact":
+        return f"{found} It is now {amount} quieter."
+    if report.echo_left:
+        return f"{found} Counting that, it is now {amount} quieter."
+    return f"{found} It is now {amount} quieter, measured where only the far end sounds."
 
 
 def compare_opening(labels: Sequence[str], reports: Sequence[Report], settings: Settings) -> str:
@@ -69,7 +71,7 @@ def tracks_opening(reports: Sequence[TrackReport], kind: str) -> str:
         "microphone" if kind == "bleed" else "track",
     )
     if cleaned == 0:
-        return f"No {what} was found to hear another, so all were left untouched."
+        return f"No {what} was found to hear another, so nothing was removed."
     if cleaned < len(reports):
         where = f"{cleaned} of the {len(reports)} {what}s"
     else:
@@ -108,11 +110,11 @@ def echo_summary(echo: Echo) -> str:
 
 def track_summary(report: TrackReport, kind: str) -> str:
     if report.untouched_reason == "mic_silent":
-        return "It is silent, so it is untouched."
+        return "It is silent, so nothing was removed."
     if report.untouched_reason == "unclear":
-        return "The sound that it shares with another may be wanted, so it is untouched."
+        return "The sound that it shares with another may be wanted, so nothing was removed."
     if not report.bleed_found:
-        return f"No {kind} was found, so it is untouched."
+        return f"No {kind} was found, so nothing was removed."
     heard = f"{kind} from {in_words(list(dict.fromkeys(neighbour.name for neighbour in report.hears)))}"
     if report.bleed_left:
         return f"Some of the {heard} can still be heard at {listed_spans(report.bleed_left)}."
@@ -126,6 +128,12 @@ def track_summary(report: TrackReport, kind: str) -> str:
 def is_own_echo(report: Report) -> bool:
     """Whether a recording was cleaned with no far end."""
     return report.far is None and any(echo.far == echo.mic for echo in report.echoes)
+
+
+def started_apart(delays_ms: Iterable[float]) -> str | None:
+    """The start of a sentence, if the delays are not all those of an echo alone."""
+    apart_ms = [abs(delay_ms) for delay_ms in delays_ms if not _is_an_echos_own(delay_ms)]
+    return f"The recordings started up to about {_size(max(apart_ms))} apart" if apart_ms else None
 
 
 def in_words(names: Sequence[str]) -> str:
@@ -148,7 +156,8 @@ def _instead_of_an_echo(report: Report, settings: Settings) -> str | None:
 
 
 def _echo(report: Report, settings: Settings, left: Sequence[Span] = ()) -> str:
-    but = f", and some of it can still be heard at {listed_spans(left)}" if left else ""
+    can = "may" if is_own_echo(report) else "can"
+    but = f", and some of it {can} still be heard at {listed_spans(left)}" if left else ""
     if settings.delay_ms is not None:
         side = "late" if settings.delay_ms >= 0 else "early"
         return f"The echo was taken to come {_size(abs(report.delay_ms or 0))} {side}, as --delay says{but}."
@@ -157,14 +166,11 @@ def _echo(report: Report, settings: Settings, left: Sequence[Span] = ()) -> str:
         return f"An echo was found within the recording, {delays}{but}."
     is_one_file = report.far is None and report.mic is not None
     if len(report.echoes) > 1 or (report.echoes and (is_one_file or settings.mix)):
-        apart_ms = [abs(echo.delay_ms) for echo in report.echoes if not _is_an_echos_own(echo.delay_ms)]
-        heard = [
-            f"{_titled(echo.mic)} hears {_titled(echo.far)}"
-            + ("" if apart_ms else f", {_when(echo.delay_ms)}")
-            for echo in report.echoes
-        ]
-        apart = f" The recordings started up to about {_size(max(apart_ms))} apart." if apart_ms else ""
-        return f"An echo was found{but}: {'; '.join(heard)}.{apart}"
+        apart, heard = started_apart(echo.delay_ms for echo in report.echoes), []
+        for mic, echoes in groupby(report.echoes, lambda echo: echo.mic):
+            fars = [_titled(echo.far) + ("" if apart else f", {_when(echo.delay_ms)}") for echo in echoes]
+            heard.append(f"{_titled(mic)} hears {in_words(fars) if apart else ', and '.join(fars)}")
+        return f"An echo was found{but}: {'; '.join(heard)}." + (f" {apart}." if apart else "")
     return f"An echo was found, {_when(report.delay_ms or 0)}{but}."
 
 

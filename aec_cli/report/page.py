@@ -77,7 +77,7 @@ def _players(
         elif len(labels) > 1:
             title, remark = f"After {labels[index]}", ""
         else:
-            title, remark = "After", "without the mix" if settings.mix else ""
+            title, remark = "After", "this track alone, before mixing" if settings.mix else ""
         compared.append(Captioned(clips.outputs[index], title, remark, pen, clips.reports[index].echo_left))
     if len(labels) == 1 and first.untouched_reason is None:
         removed, remark = clips.mic.less(clips.outputs[0]), "any lost voice would be heard here"

@@ -9,18 +9,26 @@ from aec_cli.wording import printable
 
 
 def describe(report: Report, settings: Settings) -> str:
-    each = [
-        f"{track.name}: {opening.track_summary(track, 'echo')}"
-        for track in report.tracks
-        if len(report.tracks) > 1
-    ]
-    return _paragraphs(
-        [opening.cancel_opening(report, settings)], each, _labelled(figures.report_rows(report))
-    )
+    each, rows = [], figures.report_rows(report)
+    if len(report.tracks) > 1:
+        each = [f"{track.name}: {opening.track_summary(track, 'echo')}" for track in report.tracks]
+        rows = [("figures", f"of {echo.mic.name}") for echo in report.echoes[:1]] + rows
+    written = [] if report.output in (None, "-") else [_what_was_written(report, settings)]
+    return _paragraphs([opening.cancel_opening(report, settings)], each, _labelled(rows), written)
 
 
-def describe_check(report: Report) -> str:
-    return _paragraphs([opening.check_opening(report), *map(opening.echo_summary, report.echoes)])
+def _what_was_written(report: Report, settings: Settings) -> str:
+    if report.far is None:
+        return f"Wrote {report.output}."
+    if settings.mix:
+        return f"Wrote {report.output}, with all the recordings lined up and mixed into one track."
+    return f"Wrote {report.output}, which holds {report.mic} alone. --mix would add the other recordings."
+
+
+def describe_check(report: Report, is_of_the_last_only: bool) -> str:
+    limit = [f"Only {report.mic} was searched for an echo; --each searches every file."]
+    findings = [opening.check_opening(report), *map(opening.echo_summary, report.echoes)]
+    return _paragraphs(findings, limit if is_of_the_last_only else [])
 
 
 def describe_comparison(labels: list[str], reports: list[Report], settings: Settings) -> str:
@@ -31,11 +39,17 @@ def describe_comparison(labels: list[str], reports: list[Report], settings: Sett
     return _paragraphs(first_words, table, _labelled(figures.comparison_notes(reports)))
 
 
-def describe_tracks(reports: Sequence[TrackReport], kind: str) -> str:
-    lines = []
+def describe_tracks(reports: Sequence[TrackReport], kind: str, is_aligned: bool | None) -> str:
+    """`is_aligned` is None where there is no such choice."""
+    lines, timing = [], []
     for report in reports:
         lines += [f"{report.name} -> {report.output}", f"  {opening.track_summary(report, kind)}"]
-    return _paragraphs([opening.tracks_opening(reports, kind)], lines)
+    apart = opening.started_apart(each.delay_ms for report in reports for each in report.hears)
+    if is_aligned:
+        timing = ["The results are lined up, with one start and one length."]
+    elif apart and is_aligned is not None:
+        timing = [f"{apart}, and so do the results; --align lines them up."]
+    return _paragraphs([opening.tracks_opening(reports, kind)], lines, timing)
 
 
 def _in_columns(table: figures.Table) -> list[str]:

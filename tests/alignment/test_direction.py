@@ -97,7 +97,7 @@ def test_another_microphone_in_the_room_serves_as_the_far_end(clock):
     scene = on_clock(Scene(wanted[1] + bleed[1], bleed[0], wanted[0]), *clock)
     out, report = scene.cancel(suppress="normal")
     assert scene.removed_db(out) > 22
-    assert "debleed" in report.warnings[0]
+    assert "cancel_each cleans both" in report.warnings[0]
 
 
 @pytest.mark.parametrize("delay_s", [0.01, 0.03, 0.08])

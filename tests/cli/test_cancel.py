@@ -44,7 +44,8 @@ def test_the_sample_is_cleaned_and_the_json_is_true(out):
 
 def test_the_report_opens_with_what_happened_and_has_no_empty_rows(out):
     def report(*flags):
-        opening, rows = run("cancel", *PAIR, "-o", out, *flags).stdout.split("\n\n")
+        opening, rows, written = run("cancel", *PAIR, "-o", out, *flags).stdout.split("\n\n")
+        assert written.startswith(f"Wrote {out}, which holds {PAIR[1]} alone. --mix")
         return opening, dict(line.split(maxsplit=1) for line in rows.splitlines())
 
     opening, rows = report(*TRUTH)

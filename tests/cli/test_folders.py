@@ -54,7 +54,7 @@ def test_a_folder_is_checked_then_cleaned_and_each_recording_keeps_one_row(tmp_p
         "calls.csv",
     }
     assert (
-        f"3 had an echo: {', '.join(ECHOING)}." in checked.stdout and "2 files that are no" in checked.stdout
+        f"3 had an echo: {', '.join(ECHOING)}." in checked.stdout and "2 files were passed" in checked.stdout
     )
     expected = dict.fromkeys(ECHOING, "true") | dict.fromkeys(CLEAN, "false")
     assert {name: row["echo_found"] for name, row in rows_of().items()} == expected

@@ -57,6 +57,13 @@ def test_each_file_comes_back_under_its_name_with_a_report_of_its_own():
     assert {"Removed, host.wav", "After, guest.flac"} <= Page(Path("page.html")).sounds().keys()
 
 
+def test_the_report_says_whether_the_results_line_up_and_what_they_hold():
+    names = "guest.flac", "host.wav"
+    assert "2.8 s apart, and so do the results; --align" in run(*names, "--out-dir", "a").stdout
+    assert "results are lined up" in run(*names, "--out-dir", "b", "--align").stdout
+    assert "Wrote all.wav, with all the recordings" in run(*names, "--mix", "-o", "all.wav").stdout
+
+
 @pytest.mark.parametrize("host", ["host.wav", "host.flac", "host.m4a", "host.mp3"])
 def test_aligned_files_have_one_start_and_length_in_any_format(host):
     if host != "host.wav":

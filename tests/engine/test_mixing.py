@@ -75,4 +75,4 @@ def test_a_mix_grows_to_hold_what_a_guest_said_before_and_after_the_microphone(
     expected = expected[at(0.1) if late_s else 0 : None if early_s else at(10)]
     assert len(mix) == pytest.approx(len(expected), abs=2)
     assert np.sum(mix**2) == pytest.approx(np.sum(expected**2), rel=0.03)
-    assert any("the mix starts" in warning for warning in report.warnings) == bool(late_s)
+    assert any("The mix starts" in warning for warning in report.warnings) == bool(late_s)

@@ -57,7 +57,7 @@ def test_a_delay_that_was_given_is_not_said_to_be_found():
         ),
         ({"echo_left": (Span(0, 3),)}, "late, and some of it can still be heard at 0:00 to 0:03."),
         ({"erle_db": 20.0, "erle_seconds": 1.0}, "roughly 20 dB"),
-        ({"erle_db": 50.0, "erle_seconds": 9.0}, "Where only the far end sounds, it is now about 50 dB"),
+        ({"erle_db": 50.0, "erle_seconds": 9.0}, "about 50 dB quieter, measured where only the far"),
         ({"erle_db": 0.2}, "Hardly any"),
         ({"erle_db": -4.0, "erle_kind": "exact"}, "4 dB worse"),
         ({"delay_ms": -2500.0}, "started about 2.5 s apart"),

@@ -11,7 +11,7 @@ from aec_cli.dsp.levels import Survey
 from aec_cli.dsp.source import Source, duration_s
 from aec_cli.engine.filtering.aligned_mic import AlignedMic, Reference
 from aec_cli.engine.filtering.filter_run import FilterRun
-from aec_cli.engine.loopback import DEBLEED, why_no_loopback
+from aec_cli.engine.loopback import why_no_loopback
 from aec_cli.engine.plan import Plan
 from aec_cli.result import Report, Span, UntouchedReason
 from aec_cli.settings import Settings
@@ -189,11 +189,9 @@ def _cautions(graph: PathGraph, reference: Reference, listener: int) -> Iterator
     far, mic = reference.track.source.name, graph.tracks[listener].source.name
     if graph.returning(reference.index, listener):
         yield sentence(
-            f"{far} holds the talker of {mic} too, who is kept, so a little more echo may be left; ",
+            f"The talker of {mic} is heard in {far} too, so a little more echo may be left; ",
             Wording("--out-dir", "aec_cli.cancel_each"),
-            " cleans both, and so does ",
-            DEBLEED,
-            ".",
+            " cleans both recordings.",
         )
     elif wanted := graph.wanted_between(reference.index, listener):
         yield f"{what_is_shared(graph, wanted[0])}, so that is kept."
