@@ -63,7 +63,7 @@ class SelfEcho:
     heard: np.ndarray  # for each second from the delay's `start_s` on, whether it stands out there
     behaviour: Behaviour
     gain_db: float = 0.0  # roughly, over the sound that it repeats
-    is_plain: bool = True  # its waveform stands out, so it is worth a warning even where it is kept
+    is_plain: bool = True  # its waveform stands out, and not only its harmonics
     copy_gain: float | None = None  # where it is known to be a plain copy, which is too close to be fitted
 
     @property

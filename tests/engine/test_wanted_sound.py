@@ -52,7 +52,10 @@ def drill(step_s, times, fading):
     return sum(fading**k * later(phrases, k * step_s) for k in range(times)) + hiss(len(voice))
 
 
-@pytest.mark.parametrize(("step_s", "times", "fading"), [(1.5, 2, 1), (0.81234, 3, 1), (1.1, 3, 0.6)])
+@pytest.mark.parametrize(
+    ("step_s", "times", "fading"),
+    [(1.5, 2, 1), (0.81234, 3, 1), (1.1, 3, 0.6), (2.6, 2, 0.5), (3.4, 2, 1), (5, 2, 0.7)],
+)
 def test_a_phrase_that_is_played_again_once_it_has_ended_stays(step_s, times, fading):
     assert "replayed" in untouched(drill(step_s, times, fading))
 

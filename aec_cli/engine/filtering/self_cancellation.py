@@ -32,6 +32,8 @@ GAIN_SHIFTS = {"off": None, "light": 1.5, "normal": 0.0, "strong": -1.5}
 LOOK_BACK_S = 1.5  # beside two delays, so that the source of a segment's first echo is cleaned too
 START_S = 0.25  # of silence before the recording, over which the first frames fill
 WANTED = (Repetition.REPLAY, Repetition.MUSIC)
+# Any music, and any speech for a moment, has harmonics like those of its past. That is worth no doubt.
+ALIKE_BY_NATURE = (Repetition.BRIEF, Repetition.MUSIC)
 DOUBT_SHARE = 0.2  # of a second's echo that may be left; lower names every overlap, higher hides audible echo
 FAINT_SHARE = 0.01  # of the recording's power; less echo than that in a second is not worth a doubt
 SAMPLES_IN_FLIGHT = 8_000_000  # in segments under way; bounds memory at high rates and with many threads
@@ -90,8 +92,7 @@ def find_self_echo(
         [[each for each in echoes if kinds.get(each) is Repetition.ECHO] for echoes in channels]
         for channels in candidates
     ]
-    # Music and speech are like their own past in many ways, and only a plain repeat is worth a doubt.
-    repeats = [each for each in repeats if each.is_plain or kinds[each] is Repetition.ECHO]
+    repeats = [each for each in repeats if each.is_plain or kinds[each] not in ALIKE_BY_NATURE]
     repetition = max([*reasons, *(kinds[each] for each in repeats)])
     repeat_s = next((each.delay_s for each in repeats if Repetition.LOOP < kinds[each] == repetition), None)
     return SelfEchoFindings(repetition, list(zip(segments, confirmed, strict=True)), repeat_s)
