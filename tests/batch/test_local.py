@@ -40,6 +40,7 @@ def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
     assert share_cores(128, 1_000, None, None) == (60, 2)
 
 
+@posix_only("a safe way to list the files that a process has open; psutil may hang on it")
 def test_a_worker_that_dies_fails_only_its_own_pair(tmp_path):
     for name, repeats in {"a": 40, "b": 10, "c": 1, "d": 1}.items():
         make_call(tmp_path, name, repeats=repeats)
