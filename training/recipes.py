@@ -41,8 +41,8 @@ RECIPES = {
         first_logits=(3.0,),  # which leave the filter's result nearly alone
         draw_examples=suppressor_examples.draw_examples,
         loss=suppressor_losses.loss,
-        scenes=2000,
-        steps=6000,
+        scenes=3200,
+        steps=8000,
         generations=1,
     ),
     "self_echo": Recipe(

@@ -11,10 +11,10 @@ from training.losses.hearing import INAUDIBLE, dents, loudness
 from training.model import Logits
 
 # How much worse left echo is than lost sound. Higher thins the talker, lower leaves echo.
-ECHO_WEIGHT_IN_TALK, ECHO_WEIGHT_ALONE = 3.5, 24.0
+ECHO_WEIGHT_IN_TALK, ECHO_WEIGHT_ALONE = 3.5, 30.0
 PLAIN_ERROR_WEIGHT = 0.08  # less lets the network spoil results that were already clean
 TALKING_WEIGHT = 0.02
-DENT_WEIGHT = 3.5  # less loses a soft word now and then; more leaves echo wherever one might be
+DENT_WEIGHT = 4.5  # less loses a soft word now and then; more leaves echo wherever one might be
 ALLOWED_BELS = 0.6
 
 

@@ -90,12 +90,12 @@ def rattling(rng: Generator, sound: np.ndarray) -> np.ndarray:
     return sound + at_level(coloured(rng, filtered(buzz, "highpass", 500), 6), rng.uniform(-38, -14))
 
 
-def giving_way(rng: Generator, sound: np.ndarray) -> np.ndarray:
+def giving_way(rng: Generator, sound: np.ndarray, bursts_db: tuple[float, float] = (-24, -4)) -> np.ndarray:
     """Driven past its limit, a device answers each loud syllable with a burst over the whole band."""
     limit = np.quantile(np.abs(sound), 1 - log_uniform(rng, 0.005, 0.15))
     beyond = sound - np.clip(sound, -limit, limit)
     crackle = envelope(beyond, log_uniform(rng, 0.0003, 0.02)) * white_noise(rng, len(sound))
-    burst = at_level(coloured(rng, crackle, 5, rng.uniform(-4, 2)), rng.uniform(-24, -4))
+    burst = at_level(coloured(rng, crackle, 5, rng.uniform(-4, 2)), rng.uniform(*bursts_db))
     return sound - rng.uniform(0, 1) * beyond + burst
 
 

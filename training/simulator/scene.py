@@ -8,14 +8,15 @@ from numpy.random import Generator
 from training.simulator import rooms, sources
 from training.simulator.capture import Heard, captured_by_a_device, gated_to_silence
 from training.simulator.material import Material
-from training.simulator.playback import coded, compressed, played_by_a_device
+from training.simulator.playback import coded, compressed, giving_way, played_by_a_device
 from training.simulator.signals import at_level, chance, delayed, filtered, gain, log_uniform, rms, samples_in
 
 SHORTEST_S, LONGEST_S = 9, 20
 PAUSE_S = 0.3
 LOUD_TALKER_DB = 10  # over the echo, from which a gate is a common remedy for it
 PLAIN_SHARE = 0.3  # of scenes, with a perfect device; they teach the network to leave a good result alone
-SOFT_SHARE = 0.2  # of the others, with a talker far under the echo, who is the easiest to lose
+SOFT_SHARE = 0.25  # of the others, with a talker far under the echo, who is the easiest to lose
+OVERLOADED_SHARE = 0.15  # of them too, with bursts about as loud as the echo, which such a talker resembles
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,10 @@ def _far_end(rng: Generator, material: Material, length: int, near_voice: np.nda
 
 
 def _echo(rng: Generator, material: Material, far: np.ndarray, plain: bool) -> np.ndarray:
-    played = delayed(far if plain else played_by_a_device(rng, far), rng.uniform(0.005, 0.15))
+    played = far if plain else played_by_a_device(rng, far)
+    if not plain and chance(rng, OVERLOADED_SHARE):
+        played = giving_way(rng, at_level(played), bursts_db=(-10, 5))
+    played = delayed(played, rng.uniform(0.005, 0.15))
     if chance(rng, 0.02):  # a second loudspeaker, on a slow link
         played += gain(rng.uniform(-12, 0)) * delayed(played, rng.uniform(0.4, 1.2))
     if chance(rng, 0.25 if plain else 0.07):
