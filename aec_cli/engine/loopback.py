@@ -57,7 +57,7 @@ def _is_in_the_room(graph: PathGraph, far: Reference, listener: int, run: Filter
     if abs(far.time_map.delay_s(float(talks_s[0]))) > ACROSS_A_ROOM_S:
         return False
     there, back = graph.between(far.index, listener), graph.between(listener, far.index)
-    if there and back:  # it has the voice, and only a call would return that later
+    if there and back and back.own.blocks() >= CLEAR_BLOCKS:  # only a call would return the voice later
         return there.own.later_than(back.own.mirrored()) <= 2 * ACROSS_A_ROOM_S
     pair = TrackPair.of(graph.tracks[far.index], replace(run.aligned.mic, source=run.cleaned))
     tried_s = talks_s[:: math.ceil(len(talks_s) / TRIED_FRAMES)].tolist()

@@ -119,6 +119,15 @@ def test_a_laptops_echo_goes_however_early_and_loud(played):
     np.testing.assert_array_equal(out[:, 1], played)
 
 
+@pytest.mark.parametrize(("start_s", "late_s"), [(4, 0.08), (9, 0.06), (16, 0.1)])
+def test_a_moments_likeness_the_other_way_does_not_save_a_laptops_echo(start_s, late_s):
+    clatter = 0.05 * np.random.default_rng(0).standard_normal(len(TIMES_S)) * (abs(TIMES_S - start_s) < 0.3)
+    played = REMOTE + 0.1 * play(clatter, room(1, late_s))
+    near, echo = TALKER + clatter + hiss(len(TALKER)), 0.7 * play(played, room(0, 0.003))
+    out, _ = aec_cli.cancel(None, np.stack([near + echo, played], axis=1), RATE)
+    assert ratio_db(echo, out[:, 0] - near) > 15
+
+
 @pytest.mark.parametrize("start_s", [0, 10, 19])
 def test_debleed_keeps_a_jingle_that_is_on_both_tracks_and_removes_the_bleed(start_s):
     is_on = (start_s <= TIMES_S) & (start_s + 5 > TIMES_S)
