@@ -32,6 +32,7 @@ from aec_cli.runtime.thread_pool import ThreadPool
 REACH_S = 8.0  # either side of a path's map; a delay further off is a jump that the first search follows
 KNOWN_S = 0.05  # a find this near a known path is that path's own residual
 HEARD_DB = -20.0  # beside the listener's level; a fainter echo is mended, but not worth a warning
+EXCHANGE_S = 30.0  # holds a turn of each side; over a longer time, brief replays add up to a path
 SPANS_TRIED = 3  # of the echo-free ones, at other speeds; each costs as much as a search of some minutes
 
 logger = logging.getLogger(__name__)
@@ -124,17 +125,18 @@ def search_for_a_return(
     return _lasting(louder, blocks=2)
 
 
-def _lasting(peaks: list[DelayEstimate], blocks: int) -> list[DelayEstimate]:
-    return list(joined(each for each in find_candidates(peaks, 0) if each.blocks() >= blocks).estimates)
+def _lasting(peaks: list[DelayEstimate], blocks: int, within_s: float = math.inf) -> list[DelayEstimate]:
+    lasting = [each for each in find_candidates(peaks, 0) if each.most_blocks_within(within_s) >= blocks]
+    return list(joined(lasting).estimates)
 
 
 def _believable(
     peaks: list[DelayEstimate], path: Path, original: TrackPair, residual: TrackPair
 ) -> list[DelayEstimate]:
     """Those that last for some blocks, and the brief ones that the path's own room explains."""
-    # At a table no call delays single replies, but a clip may be replayed.
+    # At a table no call delays single replies, but a clip may be replayed, and again later on.
     if path.judgement.reason is Reason.TABLE:
-        return _lasting(peaks, 2 * CLEAR_BLOCKS)
+        return _lasting(peaks, 2 * CLEAR_BLOCKS, within_s=EXCHANGE_S)
     believed = _lasting(peaks, CLEAR_BLOCKS)
     for peak in sorted(set(peaks) - set(believed), key=lambda each: each.time_s):
         span, tracker = read_cross_spectra(residual, peak.line(1.5 * BLOCK_S)), Tracker(path.tracker)

@@ -64,6 +64,10 @@ class Candidate:
     def blocks(self) -> int:
         return len(np.unique(self.times_s // BLOCK_S))
 
+    def most_blocks_within(self, span_s: float) -> int:
+        starts_s = BLOCK_S * np.unique(self.times_s // BLOCK_S)
+        return int(np.max(np.searchsorted(starts_s, starts_s + span_s) - np.arange(len(starts_s))))
+
     def nearest(self, time_s: float) -> DelayEstimate:
         return self.estimates[int(np.argmin(np.abs(self.times_s - time_s)))]
 
