@@ -179,6 +179,28 @@ def test_a_microphone_that_is_only_a_copy_is_silenced_and_the_report_opens_with_
     assert "nothing but a copy of the far end" in cancel_opening(report, Settings())
 
 
+@pytest.mark.parametrize("early_s", [4.5, 1.5, -2.5, -6])
+def test_a_clip_that_both_sides_play_stays_and_the_echo_goes(early_s):
+    remote, talker = conversation(60)
+    song = np.pad(2 * tune(5)[: at(7)], (at(25), at(60) - at(32)))
+    far = remote + np.roll(song, at(early_s))
+    heard_song, echo = 0.7 * play(song, room(1, 0.003)), 0.4 * play(far, room(0, 0.05))
+    near = talker + heard_song + hiss(len(far))
+    out, _ = aec_cli.cancel(far, near + echo, RATE)
+    assert out @ heard_song > 0.95 * near @ heard_song
+    assert ratio_db(echo, out - near) > 20
+
+
+def test_a_sting_that_a_table_hears_twice_again_and_again_adds_up_to_no_path():
+    wanted, bleed = table(conversation(40))
+    sting = np.pad(2 * clip(2.2), (0, at(40 - SECONDS)))
+    wanted[0], wanted[1] = wanted[0] + later(sting, 22), wanted[1] + later(sting, 17)
+    bleed[1] = bleed[1] + 0.25 * play(later(sting, 22), room(13, 0.004))
+    wanted, bleed = np.tile(wanted, 4), np.tile(bleed, 4)
+    outputs, reports = aec_cli.debleed(list(wanted + bleed), RATE)
+    assert ratio_db(bleed[1], outputs[1] - wanted[1]) > 20 and not any(each.warnings for each in reports)
+
+
 def test_a_clip_that_one_microphone_has_some_seconds_after_the_other_is_no_jump():
     wanted, bleed = table(conversation(SECONDS))
     sting = 2 * clip(0.9)

@@ -2,7 +2,8 @@
 
 An echo follows all of its source (`coverage.py`). A true one may come and go too, with a headset or a mute,
 but seldom, in long spans, and for every voice alike. So a path is no echo if it comes and goes as people take
-turns. Once is enough if more speaks against it: it comes before its source, or is a copy beside a room.
+turns. Once is enough if more speaks against it: it comes before its source, is a copy beside a room, or lies
+seconds from a path that lasts, as a clip does that both sides play.
 """
 
 from dataclasses import replace
@@ -59,6 +60,13 @@ def is_a_replay(candidate: Candidate, judged: Judged) -> bool:
     return judgement.reason is Reason.JUMP and judgement.is_copy and is_brief and not best.is_copy
 
 
+def _strays_from(candidate: Candidate, path: Candidate) -> bool:
+    """Whether it is too far for a second loudspeaker from a path that goes on around it."""
+    is_within = path.times_s[0] < np.median(candidate.times_s) < path.times_s[-1]
+    is_rarer = candidate.blocks() < path.blocks()
+    return bool(is_within and is_rarer and abs(candidate.later_than(path)) > LONGEST_LATENCY_S)
+
+
 def _lacks_some(source: Survey, listener: Survey, copy: Candidate) -> bool:
     """A mix holds all of its source. Two tracks that share a jingle each have sound that the other lacks."""
     times_s = playing_moments_s(source, copy, 0, duration_s(listener.source))
@@ -112,6 +120,8 @@ def _carries_a_part(
             witnesses.append(witness)
             is_suspect = True
     is_absent = trial.is_absent(witnesses)
+    if any(_strays_from(candidate, each) for each in lasting_echoes) and is_absent.mean() > ABSENT_SHARE:
+        return True
     changes = comings_and_goings(trial.is_heard, is_absent, may_be_gated=not is_early)
     if changes < (1 if is_suspect else TURNS):
         return False

@@ -211,7 +211,7 @@ def what_is_shared(graph: PathGraph, wanted: Link) -> str:
         )
     return (
         f"{listener} has some of the sound of {source} and no trace of the rest, "
-        "as it would a neighbour who is in the same call"
+        "as it would a neighbour who is in the same call, or a clip that both sides play"
     )
 
 
