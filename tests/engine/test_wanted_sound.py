@@ -191,6 +191,16 @@ def test_a_clip_that_both_sides_play_stays_and_the_echo_goes(early_s):
     assert ratio_db(echo, out - near) > 20
 
 
+def test_one_reply_that_is_played_seconds_late_is_still_an_echo():
+    times_s = np.arange(at(60)) / RATE
+    far = speech("far", 60) * (times_s % 7 < 4)
+    is_late = (times_s >= 28) & (times_s < 32)
+    echo = 0.5 * play(far * ~is_late + later(far * is_late, 2.2), room(0, 0.3))
+    near = hiss(len(far))
+    out, _ = aec_cli.cancel(far, near + echo, RATE)
+    assert ratio_db(echo, out - near) > 20
+
+
 def test_a_sting_that_a_table_hears_twice_again_and_again_adds_up_to_no_path():
     wanted, bleed = table(conversation(40))
     sting = np.pad(2 * clip(2.2), (0, at(40 - SECONDS)))

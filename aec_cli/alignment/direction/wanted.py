@@ -2,8 +2,8 @@
 
 An echo follows all of its source (`coverage.py`). A true one may come and go too, with a headset or a mute,
 but seldom, in long spans, and for every voice alike. So a path is no echo if it comes and goes as people take
-turns. Once is enough if more speaks against it: it comes before its source, is a copy beside a room, or lies
-seconds from a path that lasts, as a clip does that both sides play.
+turns. Once is enough if more speaks against it: it comes before its source, is a copy beside a room, or brings
+an echo's sound again seconds apart, as a clip does that both sides play.
 """
 
 from dataclasses import replace
@@ -26,6 +26,7 @@ LONGEST_TURN_S = 12.0  # on average; longer spans may be a headset's
 ABSENT_SHARE = 0.12  # of the moments; fewer may be a mute
 # Of `PathTrial.difference`. One voice stays under the first, or the second if a device gates the echo.
 OTHER_VOICE, OTHER_KIND_OF_SOUND = 0.15, 1.2
+TWICE_SHARE = 0.25  # of a clip's blocks; it hides its own echo in some, and a late reply borders on another
 MOST_WITNESSES = 2  # the best attested; each costs a trial
 
 
@@ -60,11 +61,11 @@ def is_a_replay(candidate: Candidate, judged: Judged) -> bool:
     return judgement.reason is Reason.JUMP and judgement.is_copy and is_brief and not best.is_copy
 
 
-def _strays_from(candidate: Candidate, path: Candidate) -> bool:
-    """Whether it is too far for a second loudspeaker from a path that goes on around it."""
-    is_within = path.times_s[0] < np.median(candidate.times_s) < path.times_s[-1]
-    is_rarer = candidate.blocks() < path.blocks()
-    return bool(is_within and is_rarer and abs(candidate.later_than(path)) > LONGEST_LATENCY_S)
+def _repeats_from_afar(candidate: Candidate, path: Candidate) -> bool:
+    """Whether a longer path has that sound too, more than a latency away. A late reply comes only once."""
+    apart_s = candidate.later_than(path)
+    comes_twice = in_blocks_of(candidate.times_s - apart_s, path.times_s).mean() > TWICE_SHARE
+    return bool(comes_twice and candidate.blocks() < path.blocks() and abs(apart_s) > LONGEST_LATENCY_S)
 
 
 def _lacks_some(source: Survey, listener: Survey, copy: Candidate) -> bool:
@@ -120,7 +121,8 @@ def _carries_a_part(
             witnesses.append(witness)
             is_suspect = True
     is_absent = trial.is_absent(witnesses)
-    if any(_strays_from(candidate, each) for each in lasting_echoes) and is_absent.mean() > ABSENT_SHARE:
+    is_afar = any(_repeats_from_afar(candidate, each) for each in lasting_echoes)
+    if is_afar and is_absent.mean() > ABSENT_SHARE:
         return True
     changes = comings_and_goings(trial.is_heard, is_absent, may_be_gated=not is_early)
     if changes < (1 if is_suspect else TURNS):
