@@ -2,8 +2,8 @@
 
 An echo follows all of its source (`coverage.py`). A true one may come and go too, with a headset or a mute,
 but seldom, in long spans, and for every voice alike. So a path is no echo if it comes and goes as people take
-turns. Once is enough if more speaks against it: it comes before its source, is a copy beside a room, or brings
-an echo's sound again seconds apart, as a clip does that both sides play.
+turns. Once is enough if more speaks against it: it comes before its source, is a copy beside a room, or
+brings an echo's sound again seconds apart, as a clip does that both sides play.
 """
 
 from dataclasses import replace
